@@ -1,0 +1,1 @@
+"""Bundles: the files that describe one realm."""

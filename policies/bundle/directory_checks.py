@@ -1,0 +1,95 @@
+"""Checks that a bundle's roles, groups, users, clients and entities fit together."""
+
+from collections.abc import Hashable, Iterable, Sequence
+
+from policies.bundle.merging import Part, each, each_named
+from policies.bundle.problems import Place, did_you_mean
+from policies.bundle.spec import BundleSpec
+from policies.graphs import find_cycle
+from policies.resource_types import is_reserved
+from policies.roles import RoleGraph
+
+
+class Unique:
+    """Reports the second use of a key."""
+
+    def __init__(self, what: str) -> None:
+        self._what = what
+        self._first: dict[Hashable, Place] = {}
+
+    def add(self, key: Hashable, place: Place, shown: str = "") -> None:
+        if self._first.setdefault(key, place) is not place:
+            message = f"the {self._what} {shown or key} is already used at {self._first[key]}"
+            place.report("repeated-id", message, "rename or remove one of them")
+
+
+def check_roles(names: Iterable[str], graph: RoleGraph, place: Place) -> None:
+    for name in names:
+        if not graph.declares_role(name):
+            fix = did_you_mean(name, graph.roles, "declare it under roles")
+            place.report("unknown-role", f"the role {name} is not declared", fix)
+
+
+def check_groups(names: Iterable[str], graph: RoleGraph, place: Place) -> None:
+    for name in names:
+        if not graph.declares_group(name):
+            fix = did_you_mean(name, graph.groups, "declare it under groups")
+            place.report("unknown-group", f"the group {name} is not declared", fix)
+
+
+def check_directory(parts: Sequence[Part], whole: BundleSpec, graph: RoleGraph) -> None:
+    _check_vocabulary(parts, graph)
+    _check_accounts(parts, graph)
+    _check_entities(parts, whole, graph)
+
+
+def _check_vocabulary(parts: Sequence[Part], graph: RoleGraph) -> None:
+    cycle = find_cycle({name: role.includes for name, role in graph.roles.items()})
+    for place, name, role in each_named(parts, "roles"):
+        check_roles(role.includes, graph, place / "includes")
+        if cycle[:1] == [name]:
+            place.report("cycle", f"roles include each other: {' -> '.join(cycle)}", "remove one include")
+    for place, _, group in each_named(parts, "groups"):
+        check_roles(group.roles, graph, place / "roles")
+
+
+def _check_accounts(parts: Sequence[Part], graph: RoleGraph) -> None:
+    usernames, user_ids = Unique("username"), Unique("user id")
+    for place, user in each(parts, "users"):
+        usernames.add(user.username, place)
+        user_ids.add(user.uid, place)
+        _check_account(user, ["password"], graph, place)
+    client_ids, api_keys = Unique("client id"), Unique("API key")
+    for place, client in each(parts, "clients"):
+        client_ids.add(client.id, place)
+        if key := client.api_key or client.api_key_hash:
+            api_keys.add(repr(key), place, shown=f"of {client.id}")
+        _check_account(client, ["api_key", "secret"], graph, place)
+
+
+def _check_account(account: object, secrets: list[str], graph: RoleGraph, place: Place) -> None:
+    check_roles(getattr(account, "roles", ()), graph, place / "roles")
+    check_groups(getattr(account, "groups", ()), graph, place / "groups")
+    for name in secrets:
+        if getattr(account, name) and getattr(account, f"{name}_hash"):
+            (place / name).report("conflict", f"both {name} and {name}_hash are given", "keep one of them")
+
+
+def _check_entities(parts: Sequence[Part], whole: BundleSpec, graph: RoleGraph) -> None:
+    with_parents = (entity for entity in whole.entities if entity.parents and ":" not in entity.type)
+    cycle = find_cycle({f"{entity.type}:{entity.id}": entity.parents for entity in with_parents})
+    keys = Unique("entity")
+    for place, entity in each(parts, "entities"):
+        ref = f"{entity.type}:{entity.id}"
+        keys.add((entity.type, entity.id), place, shown=ref)
+        if is_reserved(entity.type):
+            (place / "type").report("reserved-type", f"the type {entity.type} is reserved for the server")
+        if entity.type in whole.subject_types:
+            (place / "type").report("reserved-type", f"{entity.type} names users", "list it under users")
+        if cycle and cycle[0] == ref:
+            (place / "parents").report(
+                "cycle", f"parents form a cycle: {' -> '.join(cycle)}", "remove one parent"
+            )
+        for name, members in entity.relations.items():
+            groups = [member.removeprefix("group:") for member in members if member.startswith("group:")]
+            check_groups(groups, graph, place / "relations" / name)

@@ -1,0 +1,51 @@
+"""Runs the tests that a bundle carries."""
+
+from collections.abc import Iterable
+
+from policies.bundle.problems import Place, Problem
+from policies.bundle.spec import EntityUnderTest, ExampleSpec
+from policies.directory import Directory
+from policies.engine import Engine
+from policies.request import Action, Entity, Request, split_ref
+
+_RESULTS = {
+    "permit": {"Permit"},
+    "deny": {"Deny", "NotApplicable", "Indeterminate"},
+    "not-applicable": {"NotApplicable"},
+    "indeterminate": {"Indeterminate"},
+}
+
+
+def run_examples(
+    examples: Iterable[tuple[Place, ExampleSpec]], engine: Engine, directory: Directory
+) -> list[Problem]:
+    """One problem for each test that fails."""
+    failures = []
+    for place, example in examples:
+        decision = engine.decide(
+            _request(example), directory, example.now.timestamp() if example.now else None
+        )
+        obligations = sorted({notice.id for notice in decision.obligations})
+        if decision.result not in _RESULTS[example.expect]:
+            fault = f"expected {example.expect}, got {decision.result}. {decision.reason}"
+        elif example.obligations is not None and obligations != sorted(example.obligations):
+            fault = f"expected the obligations {example.obligations}, got {obligations}"
+        else:
+            continue
+        message = f'the test "{example.name or place.name}" failed: {fault}'
+        failures.append(Problem(place.file, place.line_of(place.trail), "test-failed", message))
+    return failures
+
+
+def _request(example: ExampleSpec) -> Request:
+    asked = example.action
+    action = Action(asked) if isinstance(asked, str) else Action(asked.name, asked.properties)
+    return Request(_entity(example.subject), action, _entity(example.resource), example.context)
+
+
+def _entity(given: str | EntityUnderTest) -> Entity:
+    return (
+        Entity(*split_ref(given))
+        if isinstance(given, str)
+        else Entity(given.type, given.id, given.properties)
+    )

@@ -1,0 +1,131 @@
+"""Loads a bundle: parses its files, checks them together, and reports every problem at once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+import msgspec
+
+from policies.bundle.convert import convert
+from policies.bundle.directory_checks import check_directory
+from policies.bundle.examples import run_examples
+from policies.bundle.files import SUFFIXES, read_files
+from policies.bundle.merging import Part, each, merge
+from policies.bundle.policy_checks import check_policies
+from policies.bundle.policy_text import POLICY_KEYS, policy_text
+from policies.bundle.problems import BundleError, Problem
+from policies.bundle.shape import RealmName
+from policies.bundle.spec import BundleSpec, PolicyDocument
+from policies.bundle.syntax import parse
+from policies.directory import Directory, MemoryDirectory
+from policies.engine import Engine
+from policies.roles import RoleGraph
+
+
+@dataclass
+class Bundle:
+    """A bundle that passed every check. Its own tests run separately, with `run_tests`."""
+
+    realm: str
+    spec: BundleSpec
+    document: PolicyDocument
+    #: File name to the text of its policy keys.
+    policy_files: dict[str, str]
+    warnings: list[Problem]
+    parts: list[Part]
+
+    @cached_property
+    def engine(self) -> Engine:
+        return Engine(self.document)
+
+    @cached_property
+    def directory(self) -> Directory:
+        return MemoryDirectory(self.spec)
+
+    def run_tests(self, directory: Directory | None = None) -> list[Problem]:
+        """The tests that fail, against the bundle's own directory unless another is given."""
+        if not self.spec.tests:
+            return []
+        return run_examples(each(self.parts, "tests"), self.engine, directory or self.directory)
+
+
+def load_bundle(path: str | PathLike[str]) -> Bundle:
+    """Loads a folder or a single file. Raises BundleError."""
+    root = Path(path)
+    if not root.exists():
+        raise BundleError([Problem(str(root), 0, "unreadable", "there is no such file or folder")])
+    problems: list[Problem] = []
+    texts = read_files(root, problems)
+    folder = root if root.is_dir() else root.parent
+    name = root.resolve().name if root.is_dir() else root.stem
+    return _load(texts, name, problems, folder=folder)
+
+
+def load_policies(realm: str, files: Mapping[str, str], roles: RoleGraph) -> Bundle:
+    """Loads the files of a policy version, for a realm that has `roles`. Raises BundleError."""
+    return _load(files, realm, [], roles=roles)
+
+
+def _load(
+    texts: Mapping[str, str],
+    default_realm: str,
+    problems: list[Problem],
+    *,
+    folder: Path = Path(),
+    roles: RoleGraph | None = None,
+) -> Bundle:
+    parts: list[Part] = []
+    policy_files = {}
+    for name, text in texts.items():
+        shown = str(folder / name)
+        if not name.lower().endswith(SUFFIXES):
+            problems.append(
+                Problem(shown, 0, "unknown-format", f"a bundle's files end in {', '.join(SUFFIXES)}")
+            )
+            continue
+        found = _parts(shown, text, problems)
+        parts += found
+        if (kept := policy_text(name, text, found)) is not None:
+            policy_files[name] = kept
+    spec = merge(parts)
+    if roles is None:
+        roles = RoleGraph(spec.roles, spec.groups)
+        check_directory(parts, spec, roles)
+    else:
+        _refuse_directory_keys(parts)
+    check_policies(parts, roles)
+    realm = spec.realm or default_realm
+    if spec.realm is None and not _is_realm_name(realm):
+        problems.append(
+            Problem(str(folder), 0, "bad-realm", f"{realm} cannot name a realm", "add realm: NAME")
+        )
+    if not all(problem.warning for problem in problems):
+        raise BundleError(problems)
+    document = PolicyDocument(**{key: getattr(spec, key) for key in POLICY_KEYS})
+    return Bundle(realm, spec, document, policy_files, problems, parts)
+
+
+def _parts(name: str, text: str, problems: list[Problem]) -> list[Part]:
+    parts = []
+    for place, data, node in parse(name, text, problems):
+        if (spec := convert(data, BundleSpec, place)) is not None:
+            parts.append(Part(place, spec, frozenset(data if isinstance(data, dict) else ()), node))
+    return parts
+
+
+def _refuse_directory_keys(parts: list[Part]) -> None:
+    for part in parts:
+        for key in sorted(part.keys - POLICY_KEYS - {"$schema"}):
+            (part.place / key).report(
+                "not-policy", f"{key} is not part of a policy version", "remove the key"
+            )
+
+
+def _is_realm_name(name: str) -> bool:
+    try:
+        msgspec.convert(name, RealmName)
+    except msgspec.ValidationError:
+        return False
+    return not name.endswith("\n")

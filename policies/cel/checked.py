@@ -1,0 +1,76 @@
+"""Decodes the runtime's checked syntax tree.
+
+The classes that others publish for cel.expr bring gRPC with them, so the few messages that are read
+here are declared to protobuf directly, by the field numbers of cel/expr/syntax.proto.
+"""
+
+from functools import cache
+from typing import Any
+
+from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+
+_Field = descriptor_pb2.FieldDescriptorProto
+_SCALARS = {"bool", "bytes", "double", "int32", "int64", "string", "uint64"}
+
+# Message to its fields, each as "name number type". A "*" marks a repeated one.
+_MESSAGES = {
+    "Any": ["value 2 CheckedExpr"],
+    "CheckedExpr": ["expr 4 Expr"],
+    "Expr": [
+        "constant 3 Constant",
+        "ident 4 Ident",
+        "select 5 Select",
+        "call 6 Call",
+        "list 7 List",
+        "struct 8 Struct",
+        "loop 9 Loop",
+    ],
+    "Constant": [
+        "null 1 int32",
+        "bool 2 bool",
+        "int 3 int64",
+        "uint 4 uint64",
+        "double 5 double",
+        "string 6 string",
+        "bytes 7 bytes",
+    ],
+    "Ident": ["name 1 string"],
+    "Select": ["operand 1 Expr", "field 2 string", "test_only 3 bool"],
+    "Call": ["target 1 Expr", "function 2 string", "args 3 *Expr"],
+    "List": ["elements 1 *Expr", "optional_indices 2 *int32"],
+    "Struct": ["entries 2 *Entry"],
+    "Entry": ["key 3 Expr", "value 4 Expr"],
+    "Loop": [
+        "variable 1 string",
+        "range 2 Expr",
+        "accumulator 3 string",
+        "start 4 Expr",
+        "condition 5 Expr",
+        "step 6 Expr",
+        "result 7 Expr",
+        "second_variable 8 string",
+    ],
+}
+
+
+@cache
+def _envelope() -> Any:
+    file = descriptor_pb2.FileDescriptorProto(name="checked.proto", package="checked")
+    for name, fields in _MESSAGES.items():
+        message = file.message_type.add(name=name)
+        for field in fields:
+            field_name, number, kind = field.split()
+            label = _Field.LABEL_REPEATED if kind.startswith("*") else _Field.LABEL_OPTIONAL
+            added = message.field.add(name=field_name, number=int(number), label=label)
+            if (kind := kind.removeprefix("*")) in _SCALARS:
+                added.type = getattr(_Field, f"TYPE_{kind.upper()}")
+            else:
+                added.type, added.type_name = _Field.TYPE_MESSAGE, f".checked.{kind}"
+    pool = descriptor_pool.DescriptorPool()
+    pool.Add(file)
+    return message_factory.GetMessageClass(pool.FindMessageTypeByName("checked.Any"))
+
+
+def decode(serialized: bytes) -> Any:
+    """The root Expr message."""
+    return _envelope().FromString(serialized).value.expr

@@ -1,0 +1,110 @@
+"""What the core needs to know of users, clients and entities, and that knowledge held in memory."""
+
+from collections.abc import Collection, Container, Iterable, Mapping
+from typing import Any, Protocol
+
+from msgspec import Struct
+
+from policies.bundle.spec import BundleSpec
+from policies.facts import Relations, Resource, Subject
+from policies.request import split_ref
+from policies.roles import RoleGraph
+
+#: An entity's type and id.
+Key = tuple[str, str]
+
+
+class Directory(Protocol):
+    """None means "no such record". A directory that cannot tell must raise instead."""
+
+    @property
+    def roles(self) -> RoleGraph: ...
+
+    @property
+    def entity_types(self) -> Container[str]:
+        """The types that have stored entities. No other type is looked up."""
+
+    def user(self, id: str) -> Subject | None: ...
+
+    def client(self, id: str) -> Subject | None: ...
+
+    def entity(self, key: Key) -> Resource | None: ...
+
+    def prefetch(self, users: Collection[str], entities: Collection[Key]) -> None:
+        """A hint that these are about to be asked for."""
+
+
+class EntityRecord(Struct, frozen=True, gc=False):
+    """An entity as it is stored, without what it inherits."""
+
+    properties: dict[str, Any]
+    parents: tuple[str, ...]
+    relations: Relations
+
+    @classmethod
+    def of(
+        cls, properties: dict[str, Any], parents: Iterable[str], relations: Mapping[str, Iterable[str]]
+    ) -> "EntityRecord":
+        return cls(properties, tuple(parents), {name: frozenset(who) for name, who in relations.items()})
+
+
+def inherit(key: Key, records: Mapping[Key, EntityRecord | None]) -> Resource | None:
+    """The entity with its ancestors and their relations. `records` holds those that exist."""
+    record = records.get(key)
+    if record is None:
+        return None
+    ancestors: dict[str, None] = {}
+    line = [record]
+    for member in line:
+        for ref in member.parents:
+            if ref not in ancestors:
+                ancestors[ref] = None
+                if (parent := records.get(split_ref(ref))) is not None:
+                    line.append(parent)
+    relations = tuple([member.relations for member in line if member.relations])
+    return Resource(key[0], key[1], record.properties, tuple(ancestors), relations)
+
+
+def blocked(*, enabled: bool, banned: bool = False) -> str:
+    return "banned" if banned else "" if enabled else "disabled"
+
+
+def service_account(client_id: str) -> str:
+    """The username of a client that acts for itself."""
+    return f"service-account-{client_id}"
+
+
+class MemoryDirectory:
+    """The directory that a bundle describes."""
+
+    def __init__(self, spec: BundleSpec) -> None:
+        self.roles = RoleGraph(spec.roles, spec.groups)
+        self.entity_types = {entity.type for entity in spec.entities}
+        self._users = {user.uid: user for user in spec.users}
+        self._clients = {client.id: client for client in spec.clients}
+        self._entities = {
+            (entity.type, entity.id): EntityRecord.of(entity.properties, entity.parents, entity.relations)
+            for entity in spec.entities
+        }
+
+    def user(self, id: str) -> Subject | None:
+        if (user := self._users.get(id)) is None:
+            return None
+        roles, groups = self.roles.membership(tuple(user.roles), tuple(user.groups))
+        state = blocked(enabled=user.enabled, banned=user.banned)
+        return Subject("user", id, user.properties, f"user:{id}", user.username, roles, groups, state)
+
+    def client(self, id: str) -> Subject | None:
+        if (client := self._clients.get(id)) is None:
+            return None
+        roles, groups = self.roles.membership(tuple(client.roles), tuple(client.groups))
+        state = blocked(enabled=client.enabled)
+        return Subject(
+            "client", id, client.properties, f"client:{id}", service_account(id), roles, groups, state
+        )
+
+    def entity(self, key: Key) -> Resource | None:
+        return inherit(key, self._entities)
+
+    def prefetch(self, users: Collection[str], entities: Collection[Key]) -> None:
+        """Everything is at hand already."""

@@ -1,0 +1,144 @@
+"""Decides requests against one version of a realm's policies."""
+
+import time
+from collections.abc import Callable, Sequence
+
+from msgspec.structs import replace
+
+from policies.bundle.spec import PolicyDocument
+from policies.combining import ALGORITHMS, Combine, deny_overrides, only_one_applicable
+from policies.decision import DENY, PERMIT, Decision, Notice, refusal
+from policies.directory import Directory
+from policies.explanation import Explanation
+from policies.facts import Facts, Subject
+from policies.guards import PDP_GUARD, SYSTEM_GUARD, SYSTEM_TYPE
+from policies.index import RuleIndex
+from policies.node import Node
+from policies.request import Request
+from policies.resolution import Resolver
+from policies.resource_types import PDP, is_reserved
+
+# Callers choose types and actions, so the table of candidates is bounded in both directions.
+_MOST_CANDIDATE_LISTS = 50_000
+_LONGEST_REMEMBERED_KEY = 256
+
+#: Whether the caller of a request can be given an obligation and trusted to carry it out.
+Deliverable = Callable[[Request, Notice], bool]
+
+
+def no_obligations(request: Request, obligation: Notice) -> bool:
+    """For a protocol that has no place for obligations."""
+    return False
+
+
+class Engine:
+    """Safe to share between threads. The document must have passed the loader's checks."""
+
+    def __init__(self, document: PolicyDocument) -> None:
+        self.document = document
+        #: The subject type under which a protocol without types asks about a directory user.
+        self.user_type = "user" if "user" in document.subject_types else document.subject_types[0]
+        self.resolver = Resolver(document.subject_types)
+        self._combine = ALGORITHMS[document.combine]
+        self.index = RuleIndex(document.policies, keep_silent=self._combine is only_one_applicable)
+        #: Policies that the index cannot sort by type and action. They follow the indexed ones.
+        self.unindexed: list[Node] = []
+        #: The built-in policy of each reserved type.
+        self._guards: dict[str, Node] = {SYSTEM_TYPE: SYSTEM_GUARD}
+        if not self.index.names(PDP):
+            self._guards[PDP] = PDP_GUARD
+        self._candidates: dict[tuple[str, str], tuple[Combine, Sequence[Node]]] = {}
+
+    def decide(self, request: Request, directory: Directory, now: float | None = None) -> Decision:
+        return self.decide_all((request,), directory, now)[0]
+
+    def decide_all(
+        self,
+        requests: Sequence[Request],
+        directory: Directory,
+        now: float | None = None,
+        *,
+        stop_on: bool | None = None,
+        deliverable: Deliverable | None = None,
+    ) -> list[Decision]:
+        """The decisions in order. They end with the first whose `permitted` equals `stop_on`.
+
+        A permit becomes a denial if it has an obligation that is not `deliverable`.
+        """
+        if now is None:
+            now = time.time()
+        resolver, remembered = self.resolver, self._candidates
+        if len(requests) > 1:
+            resolver.prefetch(requests, directory)
+        decisions = []
+        asked = None
+        for request in requests:
+            if request.subject is not asked:
+                asked = request.subject
+                subject = resolver.subject(asked, directory)
+            if not ((subject.blocked or request.aliases) and (decision := _ban(request, subject, directory))):
+                action, resource = request.action, resolver.resource(request.resource, directory)
+                key = (resource.type, action.name)
+                combine, candidates = remembered.get(key) or self.candidates(*key)
+                facts = Facts(request, subject, action, resource, request.context, now)
+                if request.list_policies:
+                    facts.applied = []
+                decision = combine(candidates, facts)
+                if decision.obligations and deliverable and decision.effect is PERMIT:
+                    decision = _if_deliverable(request, decision, deliverable)
+                if facts.applied:
+                    decision = replace(decision, policies=tuple(facts.applied))
+            decisions.append(decision)
+            if stop_on is not None and (decision.effect is PERMIT) is stop_on:
+                break
+        return decisions
+
+    def explain(
+        self,
+        request: Request,
+        directory: Directory,
+        now: float | None = None,
+        *,
+        deliverable: Deliverable | None = None,
+    ) -> Explanation:
+        """The decision, and every rule about the resource's type judged on its own."""
+        facts = self.facts(request, directory, time.time() if now is None else now)
+        nodes = self._with_built_ins(facts.resource.type, self.index.of_type(facts.resource.type))
+        steps = tuple(step for node in nodes for step in node.explain(facts))
+        (decision,) = self.decide_all((request,), directory, facts.now, deliverable=deliverable)
+        return Explanation(decision, facts, steps)
+
+    def facts(self, request: Request, directory: Directory, now: float) -> Facts:
+        subject = self.resolver.subject(request.subject, directory)
+        resource = self.resolver.resource(request.resource, directory)
+        return Facts(request, subject, request.action, resource, request.context, now)
+
+    def candidates(self, resource_type: str, action: str) -> tuple[Combine, Sequence[Node]]:
+        """The policies that can apply, and how their results combine."""
+        nodes = self._with_built_ins(resource_type, self.index.find(resource_type, action))
+        found = (deny_overrides if resource_type in self._guards else self._combine), nodes
+        if len(resource_type) + len(action) <= _LONGEST_REMEMBERED_KEY:
+            if len(self._candidates) >= _MOST_CANDIDATE_LISTS:
+                self._candidates.clear()
+            self._candidates[resource_type, action] = found
+        return found
+
+    def _with_built_ins(self, resource_type: str, policies: Sequence[Node]) -> list[Node]:
+        if resource_type in self._guards:
+            return [self._guards[resource_type]]
+        return list(policies) if is_reserved(resource_type) else [*policies, *self.unindexed]
+
+
+def _ban(request: Request, subject: Subject, directory: Directory) -> Decision | None:
+    for who in (subject, *map(directory.user, request.aliases)):
+        if who is not None and who.blocked:
+            return refusal(f"The subject is {who.blocked}.")
+    return None
+
+
+def _if_deliverable(request: Request, permit: Decision, deliverable: Deliverable) -> Decision:
+    lost = [notice.id for notice in permit.obligations if not deliverable(request, notice)]
+    if not lost:
+        return permit
+    note = f"The permit depends on an obligation that this caller cannot carry out: {', '.join(lost)}."
+    return Decision(DENY, permit.rules, note=note)

@@ -1,0 +1,39 @@
+"""The `authzserver` command: Django's manage.py, installed."""
+
+import os
+import sys
+from importlib.metadata import version
+
+from django.core.management import execute_from_command_line
+
+from authzserver.environment import SettingError, create_data_dir
+
+_WITHOUT_STORE = {"validate", "decide", "schema", "help", "check", "makemigrations"}
+_USAGE = """\
+usage: authzserver COMMAND [options]
+
+  serve [BUNDLE...]     apply the bundles and answer requests; try --demo
+  validate BUNDLE...    check bundles and run their tests
+  decide BUNDLE         decide and explain an AuthZEN request from standard input
+  apply BUNDLE...       store bundles; running servers follow
+  export REALM FOLDER   write a realm as a bundle
+  schema                print the JSON Schema of the bundle format
+
+`authzserver COMMAND --help` lists its options. `authzserver help` adds Django's commands."""
+
+
+def main() -> None:
+    arguments = sys.argv[1:]
+    if arguments in ([], ["-h"], ["--help"]):
+        print(_USAGE)
+        return
+    if arguments == ["--version"]:
+        print(version("authzserver"))
+        return
+    os.environ["DJANGO_SETTINGS_MODULE"] = "authzserver.settings"
+    try:
+        if arguments[0] not in _WITHOUT_STORE and not {"-h", "--help"} & set(arguments):
+            create_data_dir()
+        execute_from_command_line(["authzserver", *arguments])
+    except SettingError as error:
+        sys.exit(f"error: {error}")

@@ -1,0 +1,44 @@
+"""Who is calling a decision route."""
+
+from msgspec import Struct
+
+from authzserver.credentials.hashing import hash_api_key
+from authzserver.directory.lookup import StoredClient, clients_by
+from authzserver.errors import HttpError
+from authzserver.realms.cache import Cached
+from authzserver.realms.snapshot import Snapshot
+from policies import Entity
+
+
+class Caller(Struct, frozen=True, gc=False):
+    #: The caller as the subject of a decision, with its `scopes` property.
+    subject: Entity
+    #: The client that it is or came through. None for the token of an outside issuer.
+    client: StoredClient | None
+    #: For logs, such as "client:backend".
+    name: str
+
+
+def _by_api_key(snapshot: Snapshot, digests: list[str]) -> dict[str, Caller]:
+    return {
+        digest: Caller(Entity("client", client.id, {"scopes": client.row.scopes}), client, client.ref)
+        for digest, client in clients_by(snapshot, "api_key_hash", digests).items()
+        if not client.blocked
+    }
+
+
+_API_KEYS = Cached(_by_api_key, cleared_by={"client", "role", "group"})
+
+
+def authenticate(snapshot: Snapshot, authorization: str | None) -> Caller:
+    """Takes an API key, bare or after Bearer. Raises a 401."""
+    if not authorization:
+        raise unauthenticated(snapshot, "Send an API key or an access token in the Authorization header.")
+    credential = authorization[7:].strip() if authorization[:7].lower() == "bearer " else authorization
+    if (caller := _API_KEYS.get(snapshot, hash_api_key(credential))) is not None:
+        return caller
+    raise unauthenticated(snapshot, "The API key or access token is not valid in this realm.")
+
+
+def unauthenticated(snapshot: Snapshot, message: str) -> HttpError:
+    return HttpError(401, message, [("WWW-Authenticate", f'Bearer realm="{snapshot.name}"')])

@@ -1,0 +1,146 @@
+"""The decision log's queue and its writer. It never blocks or fails a decision: what it drops, it counts."""
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from time import monotonic
+
+from django.conf import settings
+from django.db import Error as DatabaseError
+from django.db import connections, transaction
+
+from authzserver.decisions import records, retention
+from authzserver.decisions.models import DecisionRecord
+from authzserver.decisions.records import Call, Origin
+from authzserver.decisions.routing import log_database
+from authzserver.realms.snapshot import Snapshot
+from policies import Decision, Request
+from policies.decision import PERMIT
+
+logger = logging.getLogger(__name__)
+
+_WRITE_EVERY = 0.25
+_PRUNE_EVERY = 60.0
+_COMPLAIN_EVERY = 10.0
+_MOST_QUEUED_BYTES = 24 * 1024 * 1024
+_BYTES_PER_DECISION = 500
+_ROWS_PER_STATEMENT = 500
+
+
+class DecisionLog:
+    def __init__(self) -> None:
+        self.mode: str = settings.AUTHZ_DECISION_LOG
+        #: How many records this process could not keep.
+        self.dropped = 0
+        self._queue: deque[Call] = deque()
+        self._queued_bytes = 0
+        self._counting = threading.Lock()
+        self._stopping = threading.Event()
+        self._writer = threading.Thread(target=self._keep_writing, name="decision-log", daemon=True)
+        self._pruned_at = self._complained_at = float("-inf")
+        self._bytes_since_pruning = 0
+        self._drops_reported = 0
+        self._last_failure = "its queue was full"
+
+    def add(
+        self,
+        time: float,
+        snapshot: Snapshot,
+        origin: Origin,
+        requests: Sequence[Request],
+        decisions: Sequence[Decision],
+        log_permits: bool = True,
+    ) -> None:
+        if self.mode == "off" or not decisions:
+            return
+        if self.mode == "denials" or not log_permits:
+            for decision in decisions:
+                if decision.effect is not PERMIT:
+                    break
+            else:
+                return
+        sensitive = snapshot.engine.document.sensitive
+        with self._counting:
+            if self._queued_bytes > _MOST_QUEUED_BYTES:
+                self.dropped += 1
+                return
+            self._queued_bytes += origin.size + _BYTES_PER_DECISION * len(requests)
+            self._queue.append(
+                Call(time, snapshot.name, snapshot.policy_number, sensitive, origin, requests, decisions)
+            )
+
+    def start(self) -> None:
+        self._writer.start()
+
+    def stop(self) -> None:
+        """Writes what is queued, unless the database hangs."""
+        self._stopping.set()
+        self._writer.join(timeout=10)
+
+    def flush(self) -> None:
+        with self._counting:
+            calls, self._queue, self._queued_bytes = self._queue, deque(), 0
+        rows = []
+        for call in calls:
+            try:
+                rows.append(records.row(call))
+            except (ValueError, TypeError, RecursionError) as error:
+                self._drop(1, type(error).__name__)
+        try:
+            if rows:
+                _insert(rows)
+                self._bytes_since_pruning += sum(row[-1] for row in rows)
+        except DatabaseError as error:
+            self._drop(len(rows), str(error).partition("\n")[0])
+            connections[log_database()].close()
+
+    def _drop(self, count: int, cause: str) -> None:
+        with self._counting:
+            self.dropped += count
+            self._last_failure = cause
+
+    def _keep_writing(self) -> None:
+        while not self._stopping.wait(_WRITE_EVERY):
+            self.flush()
+            self._prune_if_due()
+            if monotonic() - self._complained_at > _COMPLAIN_EVERY:
+                self._report_drops()
+        self.flush()
+        self._report_drops()
+
+    def _prune_if_due(self) -> None:
+        if (
+            monotonic() - self._pruned_at > _PRUNE_EVERY
+            or self._bytes_since_pruning > retention.most_bytes() / 20
+        ):
+            self._pruned_at, self._bytes_since_pruning = monotonic(), 0
+            with suppress(DatabaseError):
+                retention.prune()
+
+    def _report_drops(self) -> None:
+        if self.dropped > self._drops_reported:
+            logger.warning("The decision log has dropped %d records: %s", self.dropped, self._last_failure)
+            self._drops_reported, self._complained_at = self.dropped, monotonic()
+
+
+def _insert(rows: list[list]) -> None:
+    """Plain SQL: building a model for each row would cost more than the decision did.
+
+    Many rows go in each statement, because the thread waits for the interpreter's lock after every one.
+    """
+    connection = connections[log_database()]
+    columns = ", ".join(map(connection.ops.quote_name, records.COLUMNS))
+    placeholders = f"({', '.join(['%s'] * len(records.COLUMNS))})"
+    for row in rows:
+        row[0] = connection.ops.adapt_datetimefield_value(row[0])
+    with transaction.atomic(connection.alias), connection.cursor() as cursor:
+        for start in range(0, len(rows), _ROWS_PER_STATEMENT):
+            batch = rows[start : start + _ROWS_PER_STATEMENT]
+            values = ", ".join([placeholders] * len(batch))
+            statement = f"INSERT INTO {DecisionRecord._meta.db_table} ({columns}) VALUES {values}"
+            cursor.execute(statement, [value for row in batch for value in row])
+
+
+decision_log = DecisionLog()

@@ -1,0 +1,58 @@
+"""The one way to a decision: a snapshot's engine and directory, then the log."""
+
+import time
+from collections.abc import Sequence
+
+from authzserver.credentials.callers import Caller, authenticate
+from authzserver.decisions.log import decision_log
+from authzserver.decisions.records import Origin
+from authzserver.errors import HttpError, Unavailable
+from authzserver.http.messages import Environ
+from authzserver.realms.snapshot import Snapshot
+from authzserver.realms.snapshots import snapshots
+from policies import Decision, Request
+from policies.engine import Deliverable, no_obligations
+from policies.guards import may_ask
+
+_ATTEMPTS = 5
+
+
+def decide(
+    snapshot: Snapshot,
+    requests: Sequence[Request],
+    origin: Origin,
+    *,
+    stop_on: bool | None = None,
+    deliverable: Deliverable | None = None,
+    log_permits: bool = True,
+) -> list[Decision]:
+    """Decides as `Engine.decide_all` does, and logs one record."""
+    now = time.time()
+    for _ in range(_ATTEMPTS):
+        decisions = snapshot.engine.decide_all(
+            requests, snapshot.directory, now, stop_on=stop_on, deliverable=deliverable
+        )
+        if not snapshot.outdated:
+            decision_log.add(now, snapshot, origin, requests, decisions, log_permits)
+            return decisions
+        # A lookup read records of a newer bundle than these policies.
+        snapshot = snapshots.latest(snapshot.name)
+    raise Unavailable
+
+
+def require(snapshot: Snapshot, request: Request, origin: Origin) -> None:
+    """Asks one of the server's own guards. A refusal is logged, and raised as a 403."""
+    (decision,) = decide(snapshot, (request,), origin, deliverable=no_obligations, log_permits=False)
+    if not decision.permitted:
+        raise HttpError(403, f"The caller is not allowed to do this. {decision.reason}")
+
+
+def admit(
+    environ: Environ, snapshot: Snapshot, protocol: str, caller: Caller | None = None
+) -> tuple[Caller, Origin]:
+    """The start of every decision route: who is calling (else 401), and may they ask (else 403)?"""
+    if caller is None:
+        caller = authenticate(snapshot, environ.get("HTTP_AUTHORIZATION"))
+    origin = Origin(protocol, caller.name, environ.get("HTTP_X_REQUEST_ID", ""))
+    require(snapshot, may_ask(caller.subject), origin)
+    return caller, origin

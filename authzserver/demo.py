@@ -1,0 +1,34 @@
+"""The example realms of `serve --demo`, and what to try with them."""
+
+import json
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
+_MORTY = "CiRmZDE2MTRkMy1jMzlhLTQ3ODEtYjdiZC04Yjk2ZjVhNTEwMGQSBWxvY2Fs"
+
+
+def bundles() -> list[Path]:
+    """`todo` comes first, so that it becomes the default realm."""
+    shipped = _PACKAGE / "fixtures"
+    folder = shipped if shipped.is_dir() else _PACKAGE.parent / "fixtures"
+    return sorted(
+        (path for path in folder.iterdir() if path.is_dir()), key=lambda path: (path.name != "todo", path)
+    )
+
+
+def things_to_try(url: str, default_realm: str) -> str:
+    base = url if default_realm == "todo" else f"{url}/realms/todo"
+    return (
+        f"\nMorty may complete his own todo:\n\n{_curl(base, 'morty@the-citadel.com')}\n"
+        f"\nHe may not complete Rick's:\n\n{_curl(base, 'rick@the-citadel.com')}\n"
+    )
+
+
+def _curl(base: str, owner: str) -> str:
+    request = {
+        "subject": {"type": "user", "id": _MORTY},
+        "action": {"name": "can_update_todo"},
+        "resource": {"type": "todo", "id": "1", "properties": {"ownerID": owner}},
+    }
+    headers = "-H 'Authorization: Bearer todo-demo-key' -H 'Content-Type: application/json'"
+    return f"  curl {base}/access/v1/evaluation {headers} -d '{json.dumps(request)}'"

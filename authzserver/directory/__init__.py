@@ -1,0 +1,1 @@
+"""Users, groups, roles, clients and entities."""

@@ -1,0 +1,33 @@
+"""Nobody grants a system role wider than their own, or changes someone who holds one."""
+
+from collections.abc import Iterable, Sequence
+
+from authzserver.directory.models import Account, Group, Record, Role, role_graph
+from authzserver.directory.validation import graph_with
+from authzserver.errors import HttpError
+from authzserver.realms.changes import Changes
+from policies.roles import RoleGraph, covers, is_system
+
+
+def check_delegation(changes: Changes, before: Iterable[Record], after: Sequence[Record]) -> None:
+    """Judged on effective roles, so groups and includes count. Raises a 403."""
+    held = changes.actor.roles
+    if held is None:
+        return
+    old, new = role_graph(changes.realm), graph_with(changes.realm, after)
+    touched = {role for record in before for role in _effective(record, old)}
+    touched |= {role for record in after for role in _effective(record, new)}
+    for role in sorted(touched):
+        if is_system(role) and not covers(held, role):
+            raise HttpError(403, f"This change concerns the role {role}, which is wider than your own.")
+
+
+def _effective(record: Record, graph: RoleGraph) -> frozenset[str]:
+    match record:
+        case Account():
+            return graph.membership(tuple(record.roles), tuple(record.groups))[0]
+        case Group():
+            return graph.membership((), (record.path,))[0]
+        case Role():
+            return graph.expand([record.name])
+    return frozenset()

@@ -1,0 +1,101 @@
+"""The stored directory as the decision core sees it, through a snapshot's caches."""
+
+from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING
+
+from authzserver.directory.models import Client, Entity, User
+from authzserver.realms.cache import Cached
+from policies.directory import EntityRecord, Key, blocked, inherit, service_account
+from policies.facts import Resource, Subject
+from policies.request import split_ref
+
+if TYPE_CHECKING:
+    from authzserver.realms.snapshot import Snapshot
+
+
+class StoredUser(Subject, frozen=True, gc=False):
+    stamp: str = ""
+
+
+class StoredClient(Subject, frozen=True, gc=False, kw_only=True):
+    #: The whole record, shared between threads: only read it.
+    row: Client
+
+
+def _users(snapshot: "Snapshot", ids: list[str]) -> dict[str, StoredUser]:
+    columns = ("uid", "username", "properties", "roles", "groups", "enabled", "banned", "stamp")
+    found = {}
+    for row in User.objects.filter(realm_id=snapshot.realm_id, uid__in=ids).values_list(*columns):
+        uid, username, properties, held, member_of, enabled, banned, stamp = row
+        roles, groups = snapshot.roles.membership(tuple(held), tuple(member_of))
+        state = blocked(enabled=enabled, banned=banned)
+        found[uid] = StoredUser("user", uid, properties, f"user:{uid}", username, roles, groups, state, stamp)
+    return found
+
+
+def clients_by(snapshot: "Snapshot", field: str, values: list[str]) -> dict[str, StoredClient]:
+    found = {}
+    for row in Client.objects.filter(realm_id=snapshot.realm_id, **{f"{field}__in": values}):
+        roles, groups = snapshot.roles.membership(tuple(row.roles), tuple(row.groups))
+        found[getattr(row, field)] = StoredClient(
+            "client",
+            row.uid,
+            row.properties,
+            f"client:{row.uid}",
+            service_account(row.uid),
+            roles,
+            groups,
+            blocked(enabled=row.enabled),
+            row=row,
+        )
+    return found
+
+
+def _entities(snapshot: "Snapshot", keys: list[str]) -> dict[str, EntityRecord]:
+    return {
+        f"{kind}\t{uid}": EntityRecord.of(*rest)
+        for query in Entity.having_keys(snapshot.realm_id, keys)
+        for kind, uid, *rest in query.values_list("type", "uid", "properties", "parents", "relations")
+    }
+
+
+USERS = Cached(_users, keyed_by="user", cleared_by={"role", "group"})
+CLIENTS = Cached(
+    lambda snapshot, ids: clients_by(snapshot, "uid", ids), keyed_by="client", cleared_by={"role", "group"}
+)
+ENTITIES = Cached(_entities, keyed_by="entity")
+
+
+class StoredDirectory:
+    """A lookup that the database cannot answer raises; it never passes for "unknown"."""
+
+    def __init__(self, snapshot: "Snapshot", entity_types: frozenset[str]) -> None:
+        self._snapshot = snapshot
+        self.roles = snapshot.roles
+        self.entity_types = entity_types
+
+    def user(self, id: str) -> StoredUser | None:
+        return USERS.get(self._snapshot, id)
+
+    def client(self, id: str) -> StoredClient | None:
+        return CLIENTS.get(self._snapshot, id)
+
+    def entity(self, key: Key) -> Resource | None:
+        record = ENTITIES.get(self._snapshot, f"{key[0]}\t{key[1]}")
+        if record is None:
+            return None
+        return inherit(key, self._with_ancestors([key]) if record.parents else {key: record})
+
+    def prefetch(self, users: Collection[str], entities: Collection[Key]) -> None:
+        if len(users) > 1:
+            USERS.get_many(self._snapshot, users)
+        self._with_ancestors(entities)
+
+    def _with_ancestors(self, keys: Iterable[Key]) -> dict[Key, EntityRecord | None]:
+        """One round of queries for each level that is not cached."""
+        records: dict[Key, EntityRecord | None] = {}
+        while level := {f"{key[0]}\t{key[1]}": key for key in keys if key not in records}:
+            found = ENTITIES.get_many(self._snapshot, level)
+            records |= {level[name]: record for name, record in found.items()}
+            keys = [split_ref(ref) for record in found.values() if record for ref in record.parents]
+        return records

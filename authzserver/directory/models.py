@@ -1,0 +1,221 @@
+"""The directory. Write to it only through `store`.
+
+A record is one row, so one query reads it whole. The link tables repeat parts of those rows, so that
+they can be found from the other end.
+"""
+
+import secrets
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+from django.db import models
+from django.utils import timezone
+
+from authzserver.realms.models import Realm
+from policies.bundle.spec import GroupSpec, RoleSpec
+from policies.roles import RoleGraph
+
+
+def new_stamp() -> str:
+    return secrets.token_urlsafe(12)
+
+
+class Record(models.Model):
+    #: Its name in changes.
+    kind: ClassVar[str]
+    #: The fields that identify it within its realm. They never change.
+    key_fields: ClassVar[tuple[str, ...]]
+
+    realm = models.ForeignKey(Realm, models.CASCADE, db_index=False)
+    #: Whether `apply` manages it, rather than someone at run time.
+    from_bundle = models.BooleanField(default=False, editable=False)
+
+    class Meta:
+        abstract = True
+
+    def __str__(self) -> str:
+        return self.key.replace("\t", ":")
+
+    @property
+    def key(self) -> str:
+        """Unique within its realm and kind: no name holds a tab."""
+        return "\t".join([getattr(self, name) for name in self.key_fields])
+
+    @classmethod
+    def key_of(cls, values: Mapping[str, Any]) -> str:
+        return "\t".join([values[name] for name in cls.key_fields])
+
+    @classmethod
+    def having_keys(cls, realm_id: int, keys: Collection[str]) -> list["models.QuerySet[Self]"]:
+        """Queries that use the key's index: one for each value of its leading fields."""
+        by_lead: dict[tuple[str, ...], list[str]] = {}
+        for key in keys:
+            *lead, last = key.split("\t", len(cls.key_fields) - 1)
+            by_lead.setdefault(tuple(lead), []).append(last)
+        *lead_fields, last_field = cls.key_fields
+        return [
+            cls._default_manager.filter(
+                realm_id=realm_id, **dict(zip(lead_fields, lead, strict=True)), **{f"{last_field}__in": lasts}
+            )
+            for lead, lasts in by_lead.items()
+        ]
+
+    @classmethod
+    def find(cls, realm_id: int, keys: Collection[str]) -> dict[str, Self]:
+        return {record.key: record for query in cls.having_keys(realm_id, keys) for record in query}
+
+    @classmethod
+    def rivals(cls, records: Sequence[Any]) -> list[Any]:
+        """Records made at run time that hold a name which one of `records` needs."""
+        return []
+
+
+class Role(Record):
+    kind = "role"
+    key_fields = ("name",)
+
+    name = models.CharField(max_length=255)
+    description = models.TextField(blank=True)
+    includes = models.JSONField(default=list, blank=True)
+    exact = models.BooleanField(default=False)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["realm", "name"], name="one_role_per_name")]
+
+
+class Group(Record):
+    kind = "group"
+    key_fields = ("path",)
+
+    path = models.CharField(max_length=255)
+    description = models.TextField(blank=True)
+    roles = models.JSONField(default=list, blank=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["realm", "path"], name="one_group_per_path")]
+
+
+class Account(Record):
+    """Someone who can authenticate and hold roles."""
+
+    key_fields = ("uid",)
+    #: A change to any of these ends its tokens.
+    stamped_fields: ClassVar[tuple[str, ...]]
+
+    uid = models.CharField("id", max_length=255)
+    roles = models.JSONField(default=list, blank=True)
+    groups = models.JSONField(default=list, blank=True)
+    properties = models.JSONField(default=dict, blank=True)
+    enabled = models.BooleanField(default=True)
+    created = models.DateTimeField(default=timezone.now, editable=False)
+    #: Every token carries it. A new stamp ends them all, and a namesake never has the same one.
+    stamp = models.CharField(max_length=32, default=new_stamp, editable=False)
+
+    class Meta:
+        abstract = True
+
+
+class User(Account):
+    kind = "user"
+    stamped_fields = ("username", "password_hash", "enabled", "banned")
+
+    username = models.CharField(max_length=255)
+    password_hash = models.TextField(blank=True, editable=False)
+    banned = models.BooleanField(default=False)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["realm", "uid"], name="one_user_per_id"),
+            models.UniqueConstraint(fields=["realm", "username"], name="one_user_per_username"),
+        ]
+
+    def __str__(self) -> str:
+        return self.username
+
+    @classmethod
+    def rivals(cls, records: Sequence[Any]) -> list[Any]:
+        if not records:
+            return []
+        names = [record.username for record in records]
+        others = User.objects.filter(realm_id=records[0].realm_id, username__in=names, from_bundle=False)
+        return list(others.exclude(uid__in=[record.uid for record in records]))
+
+
+class Client(Account):
+    kind = "client"
+    stamped_fields = ("secret_hash", "enabled")
+
+    api_key_hash = models.CharField(max_length=64, blank=True, editable=False)
+    secret_hash = models.CharField(max_length=255, blank=True, editable=False)
+    scopes = models.JSONField(default=list, blank=True)
+    grants = models.JSONField(default=list, blank=True)
+    redirect_uris = models.JSONField("redirect URIs", default=list, blank=True)
+    web_origins = models.JSONField(default=list, blank=True)
+    resource_server = models.BooleanField(default=False)
+    uma = models.CharField(
+        "UMA", max_length=20, default="keycloak", choices={"keycloak": "Keycloak", "strict": "Strict"}
+    )
+    xacml = models.CharField(
+        "XACML dialect",
+        max_length=20,
+        default="auto",
+        choices={"auto": "Like the request", "standard": "Standard", "ping": "PingAuthorize"},
+    )
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["realm", "uid"], name="one_client_per_id")]
+        indexes = [models.Index(fields=["realm", "api_key_hash"])]
+
+
+class Entity(Record):
+    kind = "entity"
+    key_fields = ("type", "uid")
+
+    type = models.CharField(max_length=255)
+    uid = models.CharField("id", max_length=255)
+    properties = models.JSONField(default=dict, blank=True)
+    parents = models.JSONField(default=list, blank=True)
+    relations = models.JSONField(default=dict, blank=True)
+
+    class Meta:
+        verbose_name_plural = "entities"
+        constraints = [models.UniqueConstraint(fields=["realm", "type", "uid"], name="one_entity_per_id")]
+
+
+def entity_key(ref: str) -> str:
+    """The key of the entity that a reference such as "folder:plans" names."""
+    return ref.replace(":", "\t", 1)
+
+
+class UserLink(models.Model):
+    """A role that a user holds directly ("role:editor"), or a group that they are in ("group:/eng")."""
+
+    realm = models.ForeignKey(Realm, models.CASCADE, db_index=False)
+    user = models.ForeignKey(User, models.CASCADE, related_name="links")
+    target = models.CharField(max_length=511)
+
+    class Meta:
+        indexes = [models.Index(fields=["realm", "target", "user"])]
+
+
+class EntityLink(models.Model):
+    """A parent of an entity, or a member of one of its relations."""
+
+    PARENT = ""
+
+    realm = models.ForeignKey(Realm, models.CASCADE, db_index=False)
+    entity = models.ForeignKey(Entity, models.CASCADE, related_name="links")
+    relation = models.CharField(max_length=255, blank=True)
+    target = models.CharField(max_length=511)
+
+    class Meta:
+        indexes = [models.Index(fields=["realm", "target", "relation", "entity"])]
+
+
+def role_graph(realm: Realm | int) -> RoleGraph:
+    roles = Role.objects.filter(realm=realm).values_list("name", "includes", "exact")
+    groups = Group.objects.filter(realm=realm).values_list("path", "roles")
+    return RoleGraph(
+        {name: RoleSpec(includes=includes, exact=exact) for name, includes, exact in roles},
+        {path: GroupSpec(roles=held) for path, held in groups},
+    )

@@ -1,0 +1,91 @@
+"""Finds what names a deleted record and takes the name out, so that a namesake inherits nothing."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from django.core.exceptions import ValidationError
+
+from authzserver.batches import batched
+from authzserver.directory.models import (
+    Account,
+    Client,
+    Entity,
+    EntityLink,
+    Group,
+    Record,
+    Role,
+    User,
+    UserLink,
+    role_graph,
+)
+from authzserver.realms.models import Realm
+from policies.roles import covering
+
+_BATCH = 2000
+
+
+def released(realm: Realm, deleted: Sequence[Record]) -> Iterator[list[Record]]:
+    """Batches of changed records to store. Raises ValidationError if a policy still needs a role."""
+    if isinstance(deleted[0], Role):
+        yield from _without_roles(realm, {record.key for record in deleted})
+        return
+    if isinstance(deleted[0], Group):
+        paths = {record.key for record in deleted}
+        yield from _accounts_without(realm, "groups", "group", paths)
+    yield from _entities_without(realm, {ref for record in deleted if (ref := _ref(record))})
+
+
+def _ref(record: Record) -> str:
+    if isinstance(record, Entity):
+        return "" if ":" in record.type else f"{record.type}:{record.uid}"
+    return f"{record.kind}:{record.key}" if isinstance(record, Account | Group) else ""
+
+
+def _without_roles(realm: Realm, deleted: set[str]) -> Iterator[list[Record]]:
+    graph = role_graph(realm)
+
+    def lost(role: str) -> bool:
+        return not deleted.isdisjoint(covering(role)) and not graph.declares_role(role)
+
+    version = realm.active_version()
+    for role, rule in version.document.named_roles() if version else ():
+        if lost(role):
+            raise ValidationError(f"The role {role} cannot be deleted: {rule} names it.", code="in-use")
+    targets = UserLink.objects.filter(realm=realm, target__startswith="role:").values_list(
+        "target", flat=True
+    )
+    names = {target.removeprefix("role:") for target in targets.distinct()}
+    names.update(
+        role for held in Client.objects.filter(realm=realm).values_list("roles", flat=True) for role in held
+    )
+    names.update(role for spec in graph.groups.values() for role in spec.roles)
+    names.update(role for spec in graph.roles.values() for role in spec.includes)
+    gone = set(filter(lost, names))
+    yield _stripped(Role.objects.filter(realm=realm), "includes", gone)
+    yield _stripped(Group.objects.filter(realm=realm), "roles", gone)
+    yield from _accounts_without(realm, "roles", "role", gone)
+
+
+def _accounts_without(realm: Realm, field: str, prefix: str, gone: set[str]) -> Iterator[list[Record]]:
+    yield _stripped(Client.objects.filter(realm=realm), field, gone)
+    links = UserLink.objects.filter(realm=realm, target__in=[f"{prefix}:{name}" for name in gone])
+    for pks in batched(set(links.values_list("user", flat=True)), _BATCH):
+        yield _stripped(User.objects.filter(pk__in=pks), field, gone)
+
+
+def _stripped(records: Any, field: str, gone: set[str]) -> list[Record]:
+    changed = [record for record in records if not gone.isdisjoint(getattr(record, field))]
+    for record in changed:
+        setattr(record, field, [name for name in getattr(record, field) if name not in gone])
+    return changed
+
+
+def _entities_without(realm: Realm, refs: set[str]) -> Iterator[list[Record]]:
+    links = EntityLink.objects.filter(realm=realm, target__in=refs)
+    for pks in batched(set(links.values_list("entity", flat=True)), _BATCH):
+        entities = list(Entity.objects.filter(pk__in=pks))
+        for entity in entities:
+            entity.parents = [ref for ref in entity.parents if ref not in refs]
+            kept = {name: [ref for ref in who if ref not in refs] for name, who in entity.relations.items()}
+            entity.relations = {name: who for name, who in kept.items() if who}
+        yield list(entities)

@@ -1,0 +1,108 @@
+"""The one write path into the directory, for commands, the console and the APIs alike.
+
+    with changing(realm, actor) as changes:
+        user = User.objects.get(realm=realm, username="morty")
+        user.roles.append("editor")
+        store.save(changes, user)
+
+Read a record inside `changing`, or the save may undo a change that came in between.
+Bad input raises Django's ValidationError, and reaching beyond the actor's system roles a 403.
+"""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from authzserver.directory.delegation import check_delegation
+from authzserver.directory.links import relink
+from authzserver.directory.models import Account, Entity, Record, new_stamp
+from authzserver.directory.references import released
+from authzserver.directory.validation import refuse, validate
+from authzserver.realms.changes import Changes
+
+_SHOWN_FIELDS = {"roles", "groups", "includes", "banned", "enabled", "scopes", "grants", "username"}
+
+
+def save(changes: Changes, record: Record) -> None:
+    save_all(changes, [record])
+
+
+def save_all(changes: Changes, records: Sequence[Record], *, check_shapes: bool = True) -> None:
+    """Creates or updates up to a few thousand records of one model."""
+    if not records:
+        return
+    for record in records:
+        record.realm_id = changes.realm.pk
+    validate(changes.realm, records, check_shapes=check_shapes)
+    before = _stored(changes, records)
+    check_delegation(changes, before.values(), records)
+    _write(changes, records, before)
+
+
+def delete(changes: Changes, record: Record) -> None:
+    delete_all(changes, [record])
+
+
+def delete_all(changes: Changes, records: Sequence[Record]) -> None:
+    """Deletes records of one model, with everything that names them."""
+    if not records:
+        return
+    doomed = list(_stored(changes, records).values())
+    check_delegation(changes, doomed, [])
+    type(records[0])._default_manager.filter(pk__in=[record.pk for record in doomed]).delete()
+    for record in doomed:
+        changes.record("deleted", record.kind, record.key)
+    for batch in released(changes.realm, doomed):
+        if batch:
+            _write(changes, batch, _stored(changes, batch))
+
+
+def _stored(changes: Changes, records: Sequence[Record]) -> dict[int, Record]:
+    model = type(records[0])
+    pks = [record.pk for record in records if record.pk is not None]
+    stored = model._default_manager.filter(realm=changes.realm).in_bulk(pks)
+    for record in records:
+        if record.pk is not None and (record.pk not in stored or stored[record.pk].key != record.key):
+            refuse(
+                model.key_fields[-1], f"The {model.kind} was deleted, or its id differs. An id cannot change."
+            )
+    return stored
+
+
+def _write(changes: Changes, records: Sequence[Record], before: dict[int, Record]) -> None:
+    created = [record for record in records if record.pk is None]
+    updated = [record for record in records if record.pk and _update(changes, record, before[record.pk])]
+    if updated:
+        relink(updated, fresh=False)
+    if created:
+        type(records[0])._default_manager.bulk_create(created)
+        relink(created, fresh=True)
+    for record in created:
+        changes.record("created", record.kind, record.key)
+    types = {record.type for record in created if isinstance(record, Entity)}
+    changes.realm.entity_types += sorted(types.difference(changes.realm.entity_types))
+
+
+def _update(changes: Changes, record: Record, old: Record) -> bool:
+    names = [field.attname for field in record._meta.concrete_fields if field.name != "stamp"]
+    changed = [name for name in names if _spelled(getattr(record, name)) != _spelled(getattr(old, name))]
+    if not changed:
+        return False
+    summary = "; ".join(_describe(name, getattr(old, name), getattr(record, name)) for name in changed)
+    if isinstance(record, Account) and not set(changed).isdisjoint(record.stamped_fields):
+        record.stamp = new_stamp()
+        changed.append("stamp")
+    record.save(update_fields=changed)
+    changes.record("updated", record.kind, record.key, summary)
+    return True
+
+
+def _spelled(value: Any) -> str:
+    """For comparing: Python's == takes true for 1."""
+    return json.dumps(value, sort_keys=True, default=str)
+
+
+def _describe(name: str, old: Any, new: Any) -> str:
+    if name not in _SHOWN_FIELDS:
+        return name.removesuffix("_hash")
+    return f"{name}: {json.dumps(old, ensure_ascii=False)} -> {json.dumps(new, ensure_ascii=False)}"

@@ -1,0 +1,168 @@
+"""What must hold for a record to be stored, whichever way it comes. Errors are keyed by field."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NoReturn
+
+from django.core.exceptions import ValidationError
+
+from authzserver.directory.models import Client, Entity, Group, Record, Role, User, entity_key, role_graph
+from authzserver.realms.models import Realm
+from policies.bundle.convert import mistakes
+from policies.bundle.shape import GroupPath, Name, Ref, RoleName
+from policies.bundle.spec import Grant, GroupSpec, RoleSpec
+from policies.graphs import find_cycle
+from policies.resource_types import is_reserved
+from policies.roles import RoleGraph
+
+_ACCOUNT = {"uid": Name, "roles": list[RoleName], "groups": list[GroupPath], "properties": dict[str, Any]}
+_SHAPES: dict[type[Record], Mapping[str, Any]] = {
+    Role: {"name": RoleName, "includes": list[RoleName], "description": str},
+    Group: {"path": GroupPath, "roles": list[RoleName], "description": str},
+    User: {**_ACCOUNT, "username": Name},
+    Client: {
+        **_ACCOUNT,
+        "scopes": list[Name],
+        "grants": list[Grant],
+        "redirect_uris": list[str],
+        "web_origins": list[str],
+    },
+    Entity: {
+        "type": Name,
+        "uid": Name,
+        "properties": dict[str, Any],
+        "parents": list[Ref],
+        "relations": dict[Name, list[Ref]],
+    },
+}
+
+
+def refuse(field: str, message: str, code: str = "invalid") -> NoReturn:
+    raise ValidationError({field: ValidationError(message, code=code)})
+
+
+def validate(realm: Realm, records: Sequence[Record], *, check_shapes: bool = True) -> None:
+    """`records` are of one model. A name that is taken has the code "taken"."""
+    model = type(records[0])
+    if check_shapes:
+        for record in records:
+            _check_shape(record, _SHAPES[model])
+    _check_keys(realm, records)
+    _CHECKS[model](realm, records)
+
+
+def _check_shape(record: Record, shape: Mapping[str, Any]) -> None:
+    errors = {
+        name: found for name, kind in shape.items() if (found := mistakes(getattr(record, name), kind, name))
+    }
+    if errors:
+        raise ValidationError(errors)
+
+
+def _check_keys(realm: Realm, records: Sequence[Record]) -> None:
+    model = type(records[0])
+    field = model.key_fields[-1]
+    for key, count in Counter(record.key for record in records).items():
+        if count > 1:
+            refuse(field, f"The {model.kind} {key} is given twice.".replace("\t", ":"), "taken")
+    for taken in model.find(realm.pk, [record.key for record in records if record.pk is None]).values():
+        refuse(field, f"There is already a {model.kind} with the id {taken.key}.".replace("\t", ":"), "taken")
+
+
+def _check_unique(realm: Realm, records: Sequence[Any], field: str, message: Callable[[Any], str]) -> None:
+    wanted = [record for record in records if getattr(record, field)]
+    values = [getattr(record, field) for record in wanted]
+    others = type(records[0]).objects.filter(realm=realm, **{f"{field}__in": values})
+    holders = {getattr(other, field): other.uid for other in others}
+    for record in wanted:
+        if holders.setdefault(getattr(record, field), record.uid) != record.uid:
+            refuse(field, message(record), "taken")
+
+
+def _check_declared(
+    graph: RoleGraph, field: str, roles: Iterable[str] = (), groups: Iterable[str] = ()
+) -> None:
+    for role in roles:
+        if not graph.declares_role(role):
+            refuse(field, f"The role {role} is not declared.")
+    for group in groups:
+        if not graph.declares_group(group):
+            refuse(field, f"The group {group} is not declared.")
+
+
+def graph_with(realm: Realm, records: Sequence[Record]) -> RoleGraph:
+    """The realm's roles and groups as they will be once `records` are stored."""
+    stored = role_graph(realm)
+    roles = {r.name: RoleSpec(includes=r.includes, exact=r.exact) for r in records if isinstance(r, Role)}
+    groups = {r.path: GroupSpec(roles=r.roles) for r in records if isinstance(r, Group)}
+    return RoleGraph({**stored.roles, **roles}, {**stored.groups, **groups}) if roles or groups else stored
+
+
+def _check_roles(realm: Realm, roles: Sequence[Role]) -> None:
+    graph = graph_with(realm, roles)
+    for role in roles:
+        _check_declared(graph, "includes", roles=role.includes)
+    if cycle := find_cycle({name: role.includes for name, role in graph.roles.items()}):
+        refuse("includes", f"Roles would include each other: {' -> '.join(cycle)}.")
+
+
+def _check_groups(realm: Realm, groups: Sequence[Group]) -> None:
+    graph = role_graph(realm)
+    for group in groups:
+        _check_declared(graph, "roles", roles=group.roles)
+
+
+def _check_accounts(realm: Realm, accounts: Sequence[User] | Sequence[Client]) -> None:
+    if any(account.roles or account.groups for account in accounts):
+        graph = role_graph(realm)
+        for account in accounts:
+            _check_declared(graph, "roles", roles=account.roles)
+            _check_declared(graph, "groups", groups=account.groups)
+
+
+def _check_users(realm: Realm, users: Sequence[User]) -> None:
+    _check_accounts(realm, users)
+    _check_unique(realm, users, "username", lambda user: f"The username {user.username} is taken.")
+
+
+def _check_clients(realm: Realm, clients: Sequence[Client]) -> None:
+    _check_accounts(realm, clients)
+    _check_unique(
+        realm, clients, "api_key_hash", lambda client: f"Another client has the API key of {client}."
+    )
+
+
+def _check_entities(realm: Realm, entities: Sequence[Entity]) -> None:
+    if new_types := {entity.type for entity in entities}.difference(realm.entity_types):
+        version = realm.active_version()
+        user_types = version.document.subject_types if version else ["user"]
+        for name in sorted(new_types):
+            if is_reserved(name) or name in user_types:
+                refuse("type", f"The type {name} is reserved.")
+    members = {member for entity in entities for who in entity.relations.values() for member in who}
+    if groups := sorted(member.removeprefix("group:") for member in members if member.startswith("group:")):
+        _check_declared(role_graph(realm), "relations", groups=groups)
+    if cycle := find_cycle(_lines_of_descent(realm, entities)):
+        refuse("parents", f"Parents would form a cycle: {' -> '.join(cycle)}.".replace("\t", ":"))
+
+
+def _lines_of_descent(realm: Realm, entities: Sequence[Entity]) -> dict[str, list[str]]:
+    """The parents of these entities and of all their ancestors, by key."""
+    parents = {entity.key: list(map(entity_key, entity.parents)) for entity in entities}
+    level = parents
+    while waiting := {key for keys in level.values() for key in keys if key not in parents}:
+        level = {key: [] for key in waiting}
+        for query in Entity.having_keys(realm.pk, waiting):
+            for kind, uid, refs in query.values_list("type", "uid", "parents"):
+                level[f"{kind}\t{uid}"] = list(map(entity_key, refs))
+        parents |= level
+    return parents
+
+
+_CHECKS: dict[type[Record], Callable[[Realm, Any], None]] = {
+    Role: _check_roles,
+    Group: _check_groups,
+    User: _check_users,
+    Client: _check_clients,
+    Entity: _check_entities,
+}

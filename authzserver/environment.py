@@ -1,0 +1,118 @@
+"""Reads settings from environment variables, and keeps the data folder."""
+
+import math
+import os
+import secrets
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+
+class SettingError(Exception):
+    """An environment variable has a value that cannot be used."""
+
+
+def text(name: str, default: str = "") -> str:
+    return os.environ.get(name, "").strip() or default
+
+
+def choice(name: str, *options: str) -> str:
+    """The first option is the default."""
+    value = text(name, options[0]).lower()
+    if value not in options:
+        raise SettingError(f"{name} must be one of {', '.join(options)}")
+    return value
+
+
+def number(name: str, default: float) -> float:
+    with suppress(ValueError):
+        if 0 <= (value := float(text(name, str(default)))) < math.inf:
+            return value
+    raise SettingError(f"{name} must be a number, 0 or more")
+
+
+def count(name: str, default: int) -> int:
+    with suppress(ValueError):
+        if (value := int(text(name, str(default)))) > 0:
+            return value
+    raise SettingError(f"{name} must be a whole number, 1 or more")
+
+
+def base_url(name: str) -> str:
+    value = text(name).rstrip("/")
+    with suppress(ValueError):
+        parts = urlsplit(value)
+        if not value or (parts.scheme in ("http", "https") and parts.hostname and not parts.query):
+            return value
+    raise SettingError(f"{name} must be a URL such as https://authz.example.com")
+
+
+def data_dir() -> Path:
+    return Path(text("AUTHZ_DATA_DIR", ".authzserver")).expanduser().absolute()
+
+
+def create_data_dir() -> None:
+    """The folder, and every file that is created in it, is for its owner alone."""
+    os.umask(0o077)
+    try:
+        data_dir().mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SettingError(f"cannot create AUTHZ_DATA_DIR, {data_dir()}: {error.strerror}") from None
+
+
+@cache
+def secret_key() -> str:
+    """AUTHZ_SECRET_KEY, or else one that is generated once and kept in the data folder."""
+    if given := text("AUTHZ_SECRET_KEY"):
+        return given
+    path = data_dir() / "secret_key"
+    if not path.exists():
+        create_data_dir()
+        # Linking a finished file makes processes that start together agree on one key.
+        with tempfile.NamedTemporaryFile("w", dir=data_dir()) as draft, suppress(FileExistsError):
+            draft.write(secrets.token_urlsafe(48))
+            draft.flush()
+            os.fsync(draft.fileno())
+            os.link(draft.name, path)
+    return path.read_text().strip()
+
+
+def databases() -> dict[str, dict[str, Any]]:
+    """On SQLite the decision log has a file of its own, so that it never holds up another write."""
+    url = urlsplit(text("AUTHZ_DATABASE_URL"))
+    if url.scheme in ("postgres", "postgresql"):
+        return {"default": _postgresql(url)}
+    if url.geturl() and not (url.scheme == "sqlite" and url.path[1:]):
+        raise SettingError(
+            "AUTHZ_DATABASE_URL must look like postgresql://user:password@host/name or sqlite:///file"
+        )
+    path = Path(unquote(url.path[1:])).absolute() if url.scheme else data_dir() / "authzserver.sqlite3"
+    return {"default": _sqlite(path, "FULL"), "log": _sqlite(path.with_stem(f"{path.stem}-log"), "NORMAL")}
+
+
+def _sqlite(path: Path, synchronous: str) -> dict[str, Any]:
+    return {
+        "ENGINE": "django.db.backends.sqlite3",
+        "NAME": str(path),
+        "CONN_MAX_AGE": None,
+        "OPTIONS": {
+            "timeout": 30,
+            "transaction_mode": "IMMEDIATE",
+            "init_command": f"PRAGMA journal_mode=WAL; PRAGMA synchronous={synchronous}",
+        },
+    }
+
+
+def _postgresql(url: Any) -> dict[str, Any]:
+    return {
+        "ENGINE": "django.db.backends.postgresql",
+        "NAME": unquote(url.path[1:]),
+        "USER": unquote(url.username or ""),
+        "PASSWORD": unquote(url.password or ""),
+        "HOST": unquote(url.hostname or ""),
+        "PORT": url.port or "",
+        "OPTIONS": dict(parse_qsl(url.query)),
+    }

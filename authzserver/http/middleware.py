@@ -1,0 +1,37 @@
+"""Gives the failures of Django's routes a status and a JSON body."""
+
+from collections.abc import Callable
+from http import HTTPStatus
+
+from django.db import InterfaceError, OperationalError
+from django.http import HttpRequest, HttpResponse, JsonResponse
+
+from authzserver.errors import HttpError, Unavailable
+
+
+def error_response(error: HttpError) -> JsonResponse:
+    code = HTTPStatus(error.status).phrase.lower().replace(" ", "_")
+    body = {"error": code, "error_description": error.message}
+    return JsonResponse(body, status=error.status, headers=dict(error.headers))
+
+
+def not_found(request: HttpRequest, exception: Exception | None = None) -> JsonResponse:
+    return error_response(HttpError(404, "There is no such route."))
+
+
+class ErrorMiddleware:
+    """Handles what a view did not turn into its own protocol's error, and echoes X-Request-ID."""
+
+    def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
+        self.get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> HttpResponse:
+        response = self.get_response(request)
+        if request_id := request.META.get("HTTP_X_REQUEST_ID"):
+            response["X-Request-ID"] = request_id
+        return response
+
+    def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponse | None:
+        if isinstance(exception, OperationalError | InterfaceError):
+            return error_response(Unavailable())
+        return error_response(exception) if isinstance(exception, HttpError) else None

@@ -1,0 +1,1 @@
+"""Realms, their policy versions, apply and export, and each worker's snapshot."""

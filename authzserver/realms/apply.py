@@ -1,0 +1,136 @@
+"""Stores a bundle: its policies as one new version, and what changed in its directory."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import msgspec
+from django.core.exceptions import ValidationError
+from django.db import transaction
+
+from authzserver.batches import batched
+from authzserver.directory import store
+from authzserver.realms.changes import Actor, Changes, changing
+from authzserver.realms.differences import carry_over, remembered
+from authzserver.realms.kinds import KINDS, Kind, Values
+from authzserver.realms.models import AppliedRecord, Channel, Realm
+from authzserver.realms.versions import publish
+from policies import Bundle
+
+#: Told the section and how many of its records are done.
+Progress = Callable[[str, int], None]
+_BATCH = 2000
+
+
+class ApplyError(Exception):
+    """The bundle does not fit what is stored. Nothing was changed."""
+
+
+@dataclass(frozen=True)
+class Applied:
+    realm: str
+    policy_number: int
+    counts: Counter[tuple[str, str]]
+
+    def __str__(self) -> str:
+        done = [f"{kind} {verb} ({count})" for (verb, kind), count in self.counts.items() if kind != "policy"]
+        if self.counts["created", "policy"]:
+            done.insert(0, f"policy version {self.policy_number}")
+        return f"{self.realm}: {', '.join(done) or 'no changes'}"
+
+
+def apply_bundle(
+    bundle: Bundle,
+    actor: Actor,
+    *,
+    force: bool = False,
+    dry_run: bool = False,
+    progress: Progress = lambda section, done: None,
+) -> Applied:
+    """All or nothing. Raises ApplyError."""
+    try:
+        with transaction.atomic():
+            realm, _ = Realm.objects.get_or_create(name=bundle.realm)
+            with changing(realm, actor) as changes:
+                changes.new_epoch = True
+                _apply_policies(changes, bundle, force)
+                _apply_directory(changes, bundle, force, progress)
+            transaction.set_rollback(dry_run)
+    except ValidationError as error:
+        raise ApplyError(f"{bundle.realm}: {'; '.join(error.messages)}") from None
+    return Applied(bundle.realm, changes.realm.policy_number, changes.counts)
+
+
+def _apply_policies(changes: Changes, bundle: Bundle, force: bool) -> None:
+    digest = hashlib.sha256(msgspec.json.encode([bundle.document, bundle.policy_files])).hexdigest()
+    applied, _ = AppliedRecord.objects.get_or_create(realm=changes.realm, kind="policy", key="")
+    active = changes.realm.active_version()
+    if active is not None and active.channel != Channel.COMMAND and not force:
+        if applied.content == digest:
+            return
+        if active.document != bundle.document:
+            raise ValidationError(
+                f"{active.author} edited the policies since the last apply ({active}). "
+                "Export them, or overwrite them with --force."
+            )
+    if active is None or active.channel != Channel.COMMAND or applied.content != digest:
+        publish(changes, bundle)
+        applied.content = digest
+        applied.save()
+
+
+def _apply_directory(changes: Changes, bundle: Bundle, force: bool, progress: Progress) -> None:
+    # Deleting first frees usernames and keys. Roles and groups go last, when the bundle's records let go.
+    for kind in reversed(KINDS):
+        if not kind.vocabulary:
+            _delete_dropped(changes, kind, bundle)
+    for kind in KINDS:
+        done = 0
+        # Roles include each other in any order, so they are written together.
+        for batch in batched(kind.wanted(bundle.spec), 10**9 if kind.vocabulary else _BATCH):
+            _write_changed(changes, kind, batch, force)
+            progress(kind.section, done := done + len(batch))
+    for kind in reversed(KINDS):
+        if kind.vocabulary:
+            _delete_dropped(changes, kind, bundle)
+
+
+def _delete_dropped(changes: Changes, kind: Kind, bundle: Bundle) -> None:
+    applied = AppliedRecord.objects.filter(realm=changes.realm, kind=kind.model.kind)
+    dropped = set(applied.values_list("key", flat=True).iterator())
+    if dropped:
+        dropped.difference_update(map(kind.model.key_of, kind.wanted(bundle.spec)))
+    for keys in batched(sorted(dropped), _BATCH):
+        records = kind.model.find(changes.realm.pk, keys).values()
+        store.delete_all(changes, [record for record in records if record.from_bundle])
+        applied.filter(key__in=keys).delete()
+
+
+def _write_changed(changes: Changes, kind: Kind, batch: list[Values], force: bool) -> None:
+    realm, model = changes.realm, kind.model
+    wanted = {model.key_of(values): (values, remembered(values)) for values in batch}
+    applied = AppliedRecord.objects.filter(realm=realm, kind=model.kind, key__in=wanted)
+    before = dict(applied.values_list("key", "content"))
+    changed = [key for key, (_, content) in wanted.items() if before.get(key) != content]
+    stored = model.find(realm.pk, changed)
+    records = []
+    for key in changed:
+        record = stored.get(key) or model(realm=realm)
+        if record.pk and not record.from_bundle and not force:
+            raise ValidationError(
+                f"the {model.kind} {record} was made at run time. Take it over with --force."
+            )
+        values, content = wanted[key]
+        carry_over(record, values, before.get(key) if record.from_bundle else None, content)
+        record.from_bundle = True
+        records.append(record)
+    if force:
+        store.delete_all(changes, model.rivals(records))
+    store.save_all(changes, records, check_shapes=False)
+    AppliedRecord.objects.bulk_create(
+        [AppliedRecord(realm=realm, kind=model.kind, key=key, content=wanted[key][1]) for key in changed],
+        update_conflicts=True,
+        unique_fields=["realm", "kind", "key"],
+        update_fields=["content"],
+    )

@@ -1,0 +1,79 @@
+"""The transaction around every write to a realm: it locks the realm, audits, and tells the workers."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from django.db import transaction
+from django.dispatch import Signal
+
+from authzserver.realms.models import Change, Realm
+
+#: Sent in the writing process once a change is committed.
+committed = Signal()
+
+_MOST_LISTED = 1000
+_EPOCH_KINDS = {"policy", "role", "group"}
+
+
+@dataclass(frozen=True)
+class Actor:
+    name: str
+    #: One of models.Channel.
+    channel: str
+    #: Its effective roles, which bound the system roles that it may touch. None for an operator.
+    roles: frozenset[str] | None = None
+
+
+class Changes:
+    """One transaction's changes. `realm` is locked, so what is read here stays true until the commit."""
+
+    def __init__(self, realm: Realm, actor: Actor) -> None:
+        self.realm = realm
+        self.actor = actor
+        #: How often each (verb, kind) was recorded.
+        self.counts: Counter[tuple[str, str]] = Counter()
+        #: Set it when decisions must see all of these changes or none.
+        self.new_epoch = False
+        self._listed: list[Change] = []
+
+    def record(self, verb: str, kind: str, key: str, summary: str = "") -> None:
+        """Notes that a record was "created", "updated" or "deleted"."""
+        self.counts[verb, kind] += 1
+        self.new_epoch |= kind in _EPOCH_KINDS
+        if self.counts[verb, kind] <= _MOST_LISTED:
+            self._listed.append(self._change(verb, kind, key, summary))
+
+    def _change(self, verb: str, kind: str, key: str, summary: str) -> Change:
+        return Change(
+            realm=self.realm,
+            revision=self.realm.revision + 1,
+            actor=self.actor.name[:300],
+            channel=self.actor.channel,
+            verb=verb,
+            kind=kind,
+            key=key,
+            summary=summary,
+        )
+
+    def _commit(self) -> None:
+        for (verb, kind), count in self.counts.items():
+            if count > _MOST_LISTED:
+                self._listed.append(self._change(verb, kind, Change.MANY, f"{count - _MOST_LISTED} more"))
+        Change.objects.bulk_create(self._listed)
+        self.realm.revision += 1
+        self.realm.epoch += self.new_epoch
+        self.realm.save()
+        transaction.on_commit(lambda: committed.send(Changes))
+
+
+@contextmanager
+def changing(realm: Realm | int, actor: Actor) -> Iterator[Changes]:
+    """Writers take turns on the realm's row, so revisions are committed in order. Do not nest it."""
+    with transaction.atomic():
+        pk = realm if isinstance(realm, int) else realm.pk
+        changes = Changes(Realm.objects.select_for_update(no_key=True).get(pk=pk), actor)
+        yield changes
+        if changes.counts:
+            changes._commit()

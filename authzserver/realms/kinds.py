@@ -1,0 +1,100 @@
+"""How each kind of directory record is written in a bundle: the way in for apply, and out for export."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from authzserver.credentials.hashing import hash_api_key, hash_client_secret, hash_password
+from authzserver.directory.models import Client, Entity, Group, Record, Role, User
+from policies.bundle.shape import FromEnvironment
+from policies.bundle.spec import BundleSpec, ClientSpec, EntitySpec, GroupSpec, RoleSpec, UserSpec
+
+#: A record's model fields.
+Values = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Unhashed:
+    """A secret of the bundle's. It is hashed only if it has changed, because that is slow."""
+
+    secret: str | FromEnvironment
+    hash: Callable[[str], str]
+
+
+@dataclass(frozen=True)
+class Kind:
+    model: type[Record]
+    #: Its key in a bundle.
+    section: str
+    wanted: Callable[[BundleSpec], Iterable[Values]]
+    #: Its part of a bundle. A section that is a mapping gives (name, spec).
+    exported: Callable[[Any], Any]
+    #: Whether other records name these, so that they are created first and deleted last.
+    vocabulary: bool = False
+
+
+_ROLE = ("includes", "description", "exact")
+_GROUP = ("roles", "description")
+_ACCOUNT = ("roles", "groups", "properties", "enabled")
+_USER = (*_ACCOUNT, "username", "banned")
+_CLIENT = (*_ACCOUNT, "scopes", "grants", "redirect_uris", "web_origins", "resource_server", "uma", "xacml")
+_ENTITY = ("type", "properties", "parents", "relations")
+
+
+def _copied(source: object, names: Iterable[str]) -> Values:
+    return {name: getattr(source, name) for name in names}
+
+
+def _secret(
+    plain: str | FromEnvironment | None, hashed: str | None, hash: Callable[[str], str]
+) -> Unhashed | str:
+    return (hashed or "") if plain is None else Unhashed(plain, hash)
+
+
+def _users(spec: BundleSpec) -> Iterator[Values]:
+    for user in spec.users:
+        password = _secret(user.password, user.password_hash, hash_password)
+        yield {"uid": user.uid, "password_hash": password, **_copied(user, _USER)}
+
+
+def _clients(spec: BundleSpec) -> Iterator[Values]:
+    for client in spec.clients:
+        api_key = _secret(client.api_key, client.api_key_hash, hash_api_key)
+        secret = _secret(client.secret, client.secret_hash, hash_client_secret)
+        yield {"uid": client.id, "api_key_hash": api_key, "secret_hash": secret, **_copied(client, _CLIENT)}
+
+
+def _user_spec(user: User) -> UserSpec:
+    return UserSpec(id=user.uid, password_hash=user.password_hash or None, **_copied(user, _USER))
+
+
+def _client_spec(client: Client) -> ClientSpec:
+    hashes: Values = {name: getattr(client, name) or None for name in ("api_key_hash", "secret_hash")}
+    return ClientSpec(id=client.uid, **hashes, **_copied(client, _CLIENT))
+
+
+#: In the order in which they are written.
+KINDS = [
+    Kind(
+        Role,
+        "roles",
+        lambda spec: ({"name": name, **_copied(role, _ROLE)} for name, role in spec.roles.items()),
+        lambda role: (role.name, RoleSpec(**_copied(role, _ROLE))),
+        vocabulary=True,
+    ),
+    Kind(
+        Group,
+        "groups",
+        lambda spec: ({"path": path, **_copied(group, _GROUP)} for path, group in spec.groups.items()),
+        lambda group: (group.path, GroupSpec(**_copied(group, _GROUP))),
+        vocabulary=True,
+    ),
+    Kind(User, "users", _users, _user_spec),
+    Kind(Client, "clients", _clients, _client_spec),
+    Kind(
+        Entity,
+        "entities",
+        lambda spec: ({"uid": entity.id, **_copied(entity, _ENTITY)} for entity in spec.entities),
+        lambda entity: EntitySpec(id=entity.uid, **_copied(entity, _ENTITY)),
+    ),
+]

@@ -1,0 +1,73 @@
+import os
+import threading
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from django.conf import settings
+from django.core.management import CommandError
+from django.db import Error as DatabaseError
+from django.db import connections
+
+from authzserver import demo
+from authzserver.realms.management import base
+from authzserver.realms.migrate import migrate
+from authzserver.realms.models import Realm
+from authzserver.realms.watch import Watcher
+from authzserver.server import Server
+
+
+class Command(base.Command):
+    help = "Migrates, applies the bundles and serves."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("bundles", nargs="*", type=Path, metavar="BUNDLE", help="a folder or a file")
+        parser.add_argument("--demo", action="store_true", help="add the example realms and say what to try")
+        parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (127.0.0.1)")
+        parser.add_argument("--port", type=int, default=8000, help="the port (8000); 0 takes a free one")
+        parser.add_argument(
+            "--workers", type=int, default=min(os.cpu_count() or 1, 4), help="processes (one a core, up to 4)"
+        )
+        parser.add_argument("--watch", action="store_true", help="apply a bundle again when its files change")
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        server = self._server(options["host"], options["port"], options["workers"])
+        paths = [*(demo.bundles() if options["demo"] else ()), *options["bundles"]]
+        watcher = Watcher(paths) if options["watch"] else None
+        self._store(paths)
+        realms = list(Realm.objects.order_by("pk").values_list("name", flat=True))
+        connections.close_all()
+        if watcher:
+            threading.Thread(target=watcher.run, args=(self._apply_again,), daemon=True).start()
+        server.run(lambda: self._announce(server, realms, options["demo"]))
+
+    def _server(self, host: str, port: int, workers: int) -> Server:
+        if workers < 1 or not 0 <= port < 2**16:
+            raise CommandError("--workers must be 1 or more, and --port between 0 and 65535")
+        try:
+            return Server(host, port, workers)
+        except OSError as error:
+            raise CommandError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+
+    def _store(self, paths: list[Path]) -> None:
+        bundles = self.load(paths)
+        migrate()
+        self.apply(bundles)
+
+    def _apply_again(self, path: Path) -> None:
+        try:
+            self.apply(self.load([path]))
+        except (CommandError, DatabaseError) as error:
+            self.warn(f"{path} was not applied: {error}. The last good policy keeps serving.")
+        finally:
+            connections.close_all()
+
+    def _announce(self, server: Server, realms: list[str], with_demo: bool) -> None:
+        default = settings.AUTHZ_DEFAULT_REALM or next(iter(realms), "")
+        if default not in realms:
+            self.warn(f"warning: there is no realm {default or 'at all'} yet; apply a bundle")
+        names = [f"{name} (default)" if name == default else name for name in realms]
+        lines = [f"Realms: {', '.join(names) or 'none'}", f"Data: {settings.AUTHZ_DATA_DIR}"]
+        if with_demo:
+            lines.append(demo.things_to_try(server.url, default))
+        self.say("\n".join([*lines, f"Listening on {server.url}"]))

@@ -1,0 +1,69 @@
+"""Django's settings. Operators set the AUTHZ_ ones as environment variables; see docs/settings.md."""
+
+from django.utils.functional import lazy
+
+from authzserver import environment as env
+
+AUTHZ_DATA_DIR = env.data_dir()
+AUTHZ_PUBLIC_URL = env.base_url("AUTHZ_PUBLIC_URL")
+# `serve` tells its workers this. It stands in for a public URL that is not set.
+AUTHZ_LISTEN_URL = env.text("AUTHZ_LISTEN_URL", "http://127.0.0.1:8000")
+AUTHZ_DEFAULT_REALM = env.text("AUTHZ_DEFAULT_REALM")
+
+AUTHZ_MAX_BODY_BYTES = env.count("AUTHZ_MAX_BODY_BYTES", 4 * 1024 * 1024)
+AUTHZ_MAX_DEPTH = env.count("AUTHZ_MAX_DEPTH", 64)
+AUTHZ_MAX_DECISIONS = env.count("AUTHZ_MAX_DECISIONS", 10_000)
+AUTHZ_CACHE_SIZE = env.count("AUTHZ_CACHE_SIZE", 50_000)
+AUTHZ_OUTAGE_GRACE_SECONDS = env.number("AUTHZ_OUTAGE_GRACE_SECONDS", 10)
+
+AUTHZ_DECISION_LOG = env.choice("AUTHZ_DECISION_LOG", "all", "denials", "off")
+AUTHZ_DECISION_LOG_DAYS = env.number("AUTHZ_DECISION_LOG_DAYS", 30)
+AUTHZ_DECISION_LOG_MAX_MB = env.number("AUTHZ_DECISION_LOG_MAX_MB", 1024)
+
+# Lazy, so that commands that need no store create no file.
+SECRET_KEY = lazy(env.secret_key, str)()
+DEBUG = False
+# No URL is ever built from a request's Host header.
+ALLOWED_HOSTS = ["*"]
+
+INSTALLED_APPS = [
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "authzserver.realms",
+    "authzserver.directory",
+    "authzserver.credentials",
+    "authzserver.decisions",
+    "protocols.authzen",
+]
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "authzserver.http.middleware.ErrorMiddleware",
+]
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "APP_DIRS": True,
+        "OPTIONS": {"context_processors": ["django.template.context_processors.request"]},
+    }
+]
+ROOT_URLCONF = "authzserver.urls"
+WSGI_APPLICATION = "authzserver.wsgi.application"
+APPEND_SLASH = False
+DATA_UPLOAD_MAX_MEMORY_SIZE = AUTHZ_MAX_BODY_BYTES
+
+DATABASES = env.databases()
+DATABASE_ROUTERS = ["authzserver.decisions.routing.LogRouter"]
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+PASSWORD_HASHERS = ["django.contrib.auth.hashers.BCryptSHA256PasswordHasher"]
+
+TIME_ZONE = "UTC"
+USE_I18N = False
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "{asctime} {levelname} {message}", "style": "{"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {"authzserver": {"level": "INFO"}, "django.request": {"level": "ERROR"}},
+}

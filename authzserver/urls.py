@@ -1,0 +1,15 @@
+"""The routes that Django answers. The decision routes are in wsgi.py."""
+
+from django.urls import URLPattern, URLResolver, include, re_path
+
+from authzserver.http.middleware import not_found
+
+handler404 = not_found
+
+
+def in_realms(module: str) -> URLResolver:
+    """Mounts a protocol under both realm prefixes and at the root. Its views take `realm=None`."""
+    return re_path(r"^(?:(?:auth/)?realms/(?P<realm>[^/]+)/)?", include(module))
+
+
+urlpatterns: list[URLPattern | URLResolver] = []

@@ -1,0 +1,21 @@
+"""The WSGI application: the decision routes, and Django behind them for everything else."""
+
+import os
+from wsgiref.types import WSGIApplication
+
+from django.core.wsgi import get_wsgi_application
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "authzserver.settings")
+
+
+def _application() -> WSGIApplication:
+    django = get_wsgi_application()
+    # These import models, which Django must have loaded first.
+    from authzserver import health
+    from authzserver.http.router import Router
+    from protocols.authzen import routes as authzen
+
+    return Router([*health.ROUTES, *authzen.ROUTES], django)
+
+
+application = _application()

@@ -1,0 +1,1 @@
+"""One app for each protocol. They translate, and decide nothing."""

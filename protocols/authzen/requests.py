@@ -1,0 +1,108 @@
+"""Reads AuthZEN request bodies."""
+
+from typing import Any, Literal
+
+import msgspec
+from msgspec import UNSET, Raw, Struct, UnsetType
+
+from authzserver.errors import BadRequest
+from authzserver.http.bodies import check_decision_count, checked_json, decode_json, read_body
+from authzserver.http.messages import Environ, media_type
+from policies import Action, Entity, Request
+
+Semantic = Literal["execute_all", "deny_on_first_deny", "permit_on_first_permit"]
+
+
+class _Single(Struct, gc=False):
+    subject: Entity
+    action: Action
+    resource: Entity
+    context: dict[str, Any] = {}
+
+
+class _Item(Struct, gc=False):
+    subject: Entity | UnsetType = UNSET
+    action: Action | UnsetType = UNSET
+    resource: Entity | UnsetType = UNSET
+    context: dict[str, Any] | UnsetType = UNSET
+
+
+class _DefaultEntity(Struct, gc=False):
+    """A default may be incomplete, as long as no item uses it."""
+
+    type: str = ""
+    id: str = ""
+    properties: dict[str, Any] = {}
+
+
+class _DefaultAction(Struct, gc=False):
+    name: str = ""
+    properties: dict[str, Any] = {}
+
+
+class _Options(Struct, gc=False):
+    evaluations_semantic: Semantic = "execute_all"
+
+
+class _Batch(Struct, gc=False):
+    subject: _DefaultEntity | UnsetType = UNSET
+    action: _DefaultAction | UnsetType = UNSET
+    resource: _DefaultEntity | UnsetType = UNSET
+    context: dict[str, Any] = {}
+    options: _Options = msgspec.field(default_factory=_Options)
+    # Left unparsed until their number is known to be within the limit.
+    evaluations: list[Raw] = []
+
+
+_SINGLE = msgspec.json.Decoder(_Single)
+_BATCH = msgspec.json.Decoder(_Batch)
+_decode_item = msgspec.json.Decoder(_Item).decode
+
+
+def json_body(environ: Environ) -> bytes:
+    if environ.get("CONTENT_TYPE") != "application/json" and media_type(environ) != "application/json":
+        raise BadRequest("Content-Type must be application/json.")
+    return checked_json(read_body(environ))
+
+
+def single(body: bytes) -> Request:
+    asked = decode_json(body, _SINGLE)
+    return Request(asked.subject, asked.action, asked.resource, asked.context)
+
+
+def batch(body: bytes) -> tuple[list[Request | str], Semantic]:
+    """Each item as a request, or as what is wrong with it. An item's member replaces the default whole."""
+    asked = decode_json(body, _BATCH)
+    check_decision_count(len(asked.evaluations))
+    subject, resource = _default_entity(asked.subject), _default_entity(asked.resource)
+    action = (
+        Action(asked.action.name, asked.action.properties) if asked.action and asked.action.name else None
+    )
+    context = asked.context
+    items: list[Request | str] = []
+    for raw in asked.evaluations:
+        try:
+            item = _decode_item(raw)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            items.append(str(error) if isinstance(error, msgspec.DecodeError) else "The item is not UTF-8.")
+            continue
+        who, does, what = item.subject or subject, item.action or action, item.resource or resource
+        if who is None or does is None or what is None:
+            items.append(
+                _lacking(asked, "subject" if who is None else "action" if does is None else "resource")
+            )
+        else:
+            items.append(Request(who, does, what, context if item.context is UNSET else item.context))
+    return items, asked.options.evaluations_semantic
+
+
+def _default_entity(given: _DefaultEntity | UnsetType) -> Entity | None:
+    return Entity(given.type, given.id, given.properties) if given and given.type and given.id else None
+
+
+def _lacking(asked: _Batch, member: str) -> str:
+    default = getattr(asked, member)
+    if default is UNSET:
+        return f"Object missing required field `{member}`"
+    field = "name" if member == "action" else "id" if default.type else "type"
+    return f"Object missing required field `{field}` - at `$.{member}`"

@@ -1,0 +1,25 @@
+"""AuthZEN's routes, and the discovery document that lists them."""
+
+from authzserver.http.messages import Environ, Response, json_response
+from authzserver.http.router import Route
+from authzserver.realms.snapshot import Snapshot, public_url
+from policies.notices import OBLIGATION_TYPES
+from protocols.authzen.evaluation import evaluation, evaluations
+
+_WELL_KNOWN = "/.well-known/authzen-configuration"
+_ENDPOINTS = {
+    "access_evaluation_endpoint": Route("/access/v1/evaluation", {"POST": evaluation}),
+    "access_evaluations_endpoint": Route("/access/v1/evaluations", {"POST": evaluations}),
+}
+
+
+def discovery(environ: Environ, snapshot: Snapshot) -> Response:
+    """A client checks that the base URL is the one that it asked about, so the path is kept as it came."""
+    base = public_url() + environ["PATH_INFO"].replace(_WELL_KNOWN, "", 1).removesuffix("/")
+    endpoints = {name: base + route.path for name, route in _ENDPOINTS.items()}
+    return json_response(
+        {"policy_decision_point": base, **endpoints, "supported_obligations": list(OBLIGATION_TYPES)}
+    )
+
+
+ROUTES = [*_ENDPOINTS.values(), Route(_WELL_KNOWN, {"GET": discovery, "HEAD": discovery})]

@@ -82,9 +82,12 @@ def secret_key() -> str:
 
 def databases() -> dict[str, dict[str, Any]]:
     """On SQLite the decision log has a file of its own, so that it never holds up another write."""
-    url = urlsplit(text("AUTHZ_DATABASE_URL"))
-    if url.scheme in ("postgres", "postgresql"):
-        return {"default": _postgresql(url)}
+    try:
+        url = urlsplit(text("AUTHZ_DATABASE_URL"))
+        if url.scheme in ("postgres", "postgresql") and url.path[1:]:
+            return {"default": _postgresql(url)}
+    except ValueError:
+        raise SettingError("AUTHZ_DATABASE_URL is not a URL; percent-encode the password") from None
     if url.geturl() and not (url.scheme == "sqlite" and url.path[1:]):
         raise SettingError(
             "AUTHZ_DATABASE_URL must look like postgresql://user:password@host/name or sqlite:///file"
@@ -108,11 +111,16 @@ def _sqlite(path: Path, synchronous: str) -> dict[str, Any]:
 
 def _postgresql(url: Any) -> dict[str, Any]:
     return {
-        "ENGINE": "django.db.backends.postgresql",
+        "ENGINE": "authzserver.database.postgresql",
         "NAME": unquote(url.path[1:]),
         "USER": unquote(url.username or ""),
         "PASSWORD": unquote(url.password or ""),
         "HOST": unquote(url.hostname or ""),
         "PORT": url.port or "",
-        "OPTIONS": dict(parse_qsl(url.query)),
+        "CONN_HEALTH_CHECKS": True,
+        "OPTIONS": {
+            "connect_timeout": 2,
+            **dict(parse_qsl(url.query)),
+            "pool": {"min_size": 1, "max_size": count("AUTHZ_DATABASE_POOL_SIZE", 10), "timeout": 0.5},
+        },
     }

@@ -8,6 +8,9 @@ import threading
 from multiprocessing.util import Finalize
 from wsgiref.types import WSGIApplication
 
+from authzserver import environment as env
+from authzserver.database.link import link
+
 
 def start() -> WSGIApplication:
     from authzserver.wsgi import application  # isort: skip (it sets Django up)
@@ -18,6 +21,7 @@ def start() -> WSGIApplication:
     # granian copies the process's environment into every request, where these would pass for headers.
     for name in [name for name in os.environ if name.startswith(("HTTP_", "CONTENT_"))]:
         os.environ.setdefault(name.lower(), os.environ.pop(name))
+    link.timeout = env.number("AUTHZ_DATABASE_TIMEOUT_SECONDS", 30)
     snapshots.start()
     decision_log.start()
     Finalize(None, decision_log.stop, exitpriority=10)

@@ -11,6 +11,7 @@ from django.conf import settings
 from django.db import Error as DatabaseError
 from django.db import connections, transaction
 
+from authzserver.database.link import link
 from authzserver.decisions import records, retention
 from authzserver.decisions.models import DecisionRecord
 from authzserver.decisions.records import Call, Origin
@@ -105,6 +106,7 @@ class DecisionLog:
         while not self._stopping.wait(_WRITE_EVERY):
             self.flush()
             self._prune_if_due()
+            link.release()
             if monotonic() - self._complained_at > _COMPLAIN_EVERY:
                 self._report_drops()
         self.flush()

@@ -9,6 +9,7 @@ from wsgiref.types import StartResponse, WSGIApplication
 
 from django.db import Error as DatabaseError
 
+from authzserver.database.link import link
 from authzserver.errors import HttpError, Unavailable
 from authzserver.http.messages import Environ, Response, message_response
 from authzserver.realms.snapshot import Snapshot
@@ -72,6 +73,8 @@ class Router:
             error = _as_http_error(cause, route.path)
             status, headers, body = route.on_error(error, environ)
             headers += error.headers
+        if link.borrowers:
+            link.release()
         if request_id := environ.get("HTTP_X_REQUEST_ID"):
             headers.append(("X-Request-ID", request_id))
         start_response(_STATUS_LINES[status], headers)

@@ -7,8 +7,8 @@ from typing import Any
 
 from django.conf import settings
 from django.db import Error as DatabaseError
-from django.db import connection
 
+from authzserver.database.link import link
 from authzserver.errors import HttpError, Unavailable
 from authzserver.realms.changes import committed
 from authzserver.realms.models import Realm
@@ -95,6 +95,7 @@ class Snapshots:
         return monotonic() - self._confirmed_at <= _TRUSTED_FOR + settings.AUTHZ_OUTAGE_GRACE_SECONDS
 
     def _follow(self) -> None:
+        link.watch()
         while True:
             try:
                 self._poll()
@@ -111,6 +112,7 @@ class Snapshots:
         try:
             rows = {name: rest for name, *rest in Realm.objects.values_list("name", "pk", "revision")}
             self._unanswered_since = None
+            link.restored()
             for name, snapshot in self._loaded.copy().items():
                 if snapshot.name not in rows:
                     self._loaded.pop(name, None)
@@ -120,7 +122,7 @@ class Snapshots:
             self._unanswered_since = started - _PATIENCE
             if first_try:
                 logger.warning("The database does not answer: %s", error)
-            connection.close()
+            link.lost()
             return
         with self._polled:
             self._confirmed_at = started

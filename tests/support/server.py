@@ -12,15 +12,8 @@ from pathlib import Path
 import httpx
 
 from tests.support.needs import ROOT
-
-
-def eventually(check, seconds=10):
-    """The first truthy result of `check`."""
-    deadline = time.monotonic() + seconds
-    while not (result := check()):
-        assert time.monotonic() < deadline, f"still false after {seconds} s"
-        time.sleep(0.03)
-    return result
+from tests.support.postgres import new_database
+from tests.support.waiting import eventually
 
 
 class Store:
@@ -31,6 +24,8 @@ class Store:
         self.folder.mkdir(parents=True, exist_ok=True)
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("AUTHZ_")}
         self.env = inherited | {"AUTHZ_DATA_DIR": str(self.folder / "data"), "PYTHONPATH": str(ROOT)} | env
+        if "AUTHZ_TEST_CLUSTER" in os.environ and "AUTHZ_DATABASE_URL" not in env:
+            self.env["AUTHZ_DATABASE_URL"] = new_database(os.environ["AUTHZ_TEST_CLUSTER"])
 
     def run(self, *arguments, input=None, check=True, **env):
         result = subprocess.run(

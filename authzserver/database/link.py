@@ -1,0 +1,49 @@
+"""What a process knows of its link to the database."""
+
+import threading
+
+from django.db import connection, connections
+
+#: The watching thread gives the database this long to answer before it declares an outage.
+WATCH_TIMEOUT = 2
+
+
+class Link:
+    def __init__(self) -> None:
+        #: While this is set, queries fail at once, so that no thread is lost to waiting.
+        self.down = False
+        #: How long a query may take. A worker sets a shorter limit than commands have.
+        self.timeout = 600.0
+        #: The threads that hold a connection of the pool.
+        self.borrowers: set[int] = set()
+        self._watcher: int | None = None
+
+    def watch(self) -> None:
+        """Makes this thread the one that finds outages. Its connection is its own, outside the pool."""
+        self._watcher = threading.get_ident()
+        settings = connection.settings_dict
+        options = {name: value for name, value in settings["OPTIONS"].items() if name != "pool"}
+        connection.settings_dict = settings | {"OPTIONS": options}
+
+    def gives_up(self, waited: float) -> bool:
+        if threading.get_ident() == self._watcher:
+            return waited > WATCH_TIMEOUT
+        return self.down or waited > self.timeout
+
+    def release(self) -> None:
+        """Returns this thread's connection to the pool, as Django does after its own requests."""
+        if threading.get_ident() in self.borrowers and not connection.in_atomic_block:
+            connection.close()
+
+    def lost(self) -> None:
+        self.down = self._watcher is not None
+        connection.close()
+
+    def restored(self) -> None:
+        """The old pool holds dead connections, and has backed off from making new ones."""
+        if self.down:
+            getattr(connections["default"], "abandon_pool", lambda: None)()
+            self.down = False
+
+
+link = Link()

@@ -1,5 +1,7 @@
 """Django's settings. Operators set the AUTHZ_ ones as environment variables; see docs/settings.md."""
 
+from urllib.parse import urlsplit
+
 from django.utils.functional import lazy
 
 from authzserver import environment as env
@@ -27,29 +29,56 @@ DEBUG = False
 ALLOWED_HOSTS = ["*"]
 
 INSTALLED_APPS = [
+    # In this order, because the console overrides templates of unfold, and unfold those of the admin.
+    "authzserver.console",
+    "unfold.apps.BasicAppConfig",
+    "django.contrib.admin.apps.SimpleAdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
     "authzserver.realms",
     "authzserver.directory",
     "authzserver.credentials",
     "authzserver.decisions",
     "protocols.authzen",
 ]
+# Sessions, CSRF and messages are not here: `http.pages.page` gives them to the views that want them.
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
+    "authzserver.http.pages.StaticFilesMiddleware",
     "authzserver.http.middleware.ErrorMiddleware",
 ]
+SILENCED_SYSTEM_CHECKS = ["admin.E406", "admin.E408", "admin.E409", "admin.E410"]
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
         "APP_DIRS": True,
-        "OPTIONS": {"context_processors": ["django.template.context_processors.request"]},
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ]
+        },
     }
 ]
 ROOT_URLCONF = "authzserver.urls"
 WSGI_APPLICATION = "authzserver.wsgi.application"
 APPEND_SLASH = False
 DATA_UPLOAD_MAX_MEMORY_SIZE = AUTHZ_MAX_BODY_BYTES
+
+_public = urlsplit(AUTHZ_PUBLIC_URL)
+AUTH_USER_MODEL = "console.Operator"
+SESSION_COOKIE_NAME = "authz_session"
+SESSION_COOKIE_AGE = 12 * 60 * 60
+CSRF_COOKIE_NAME = "authz_csrf"
+SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _public.scheme == "https"
+CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"] if AUTHZ_PUBLIC_URL else []
+CSRF_FAILURE_VIEW = "authzserver.http.pages.csrf_failure"
+STATIC_URL = f"{_public.path}/static/"
+WHITENOISE_STATIC_PREFIX = "/static/"
+WHITENOISE_USE_FINDERS = True
 
 DATABASES = env.databases()
 DATABASE_ROUTERS = ["authzserver.decisions.routing.LogRouter"]

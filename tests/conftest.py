@@ -4,6 +4,7 @@ from hypothesis import HealthCheck, settings
 from authzserver.decisions.log import decision_log
 from authzserver.realms.snapshots import snapshots
 from tests.support.app import App
+from tests.support.browser import Visitors, chromium
 from tests.support.server import Store
 
 settings.register_profile(
@@ -37,3 +38,24 @@ def demo(tmp_path_factory):
     """A real `serve --demo`. Tests share it, so they change nothing that another reads."""
     with Store(tmp_path_factory.mktemp("demo")).serve("--demo") as server:
         yield server
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Not for the whole session: Django refuses queries while Playwright's event loop runs."""
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def new_page(browser):
+    """Opens a page with cookies of its own."""
+    visitors = Visitors(browser)
+    yield visitors.new_page
+    visitors.close()
+    assert not visitors.problems
+
+
+@pytest.fixture
+def page(new_page):
+    return new_page()

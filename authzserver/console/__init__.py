@@ -1,0 +1,1 @@
+"""The admin console: Django's admin, with django-unfold, at /admin/."""

@@ -1,0 +1,38 @@
+from typing import Any
+
+from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
+from django.contrib.auth.validators import UnicodeUsernameValidator
+from django.db import models
+
+from authzserver.realms.models import Realm
+
+
+class Operator(AbstractBaseUser):
+    """Someone who signs in to the console. Operators belong to the server, not to a realm's directory."""
+
+    USERNAME_FIELD = "username"
+
+    username = models.CharField(max_length=150, unique=True, validators=[UnicodeUsernameValidator()])
+    is_active = models.BooleanField("enabled", default=True)
+    read_only = models.BooleanField(default=False, help_text="Sees the pages, and changes nothing.")
+    all_realms = models.BooleanField(default=False, help_text="Those that are added later, too.")
+    realms = models.ManyToManyField(Realm, blank=True, related_name="+")
+
+    objects: "BaseUserManager[Operator]" = BaseUserManager()
+
+    is_staff = True
+
+    @property
+    def unlimited(self) -> bool:
+        """Only these operators manage operators, so nobody can widen their own reach."""
+        return self.all_realms and not self.read_only
+
+    def reach(self) -> "models.QuerySet[Realm]":
+        return Realm.objects.all() if self.all_realms else self.realms.all()
+
+    def has_perm(self, permission: str, record: Any = None) -> bool:
+        """Django's own permissions grant nothing. Each page asks for what it needs."""
+        return False
+
+    def has_module_perms(self, app: str) -> bool:
+        return True

@@ -37,14 +37,14 @@ class Server:
         self._reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.address, self.address)
         self.url = f"http://[{host}]:{self.port}" if ":" in host else f"http://{host}:{self.port}"
 
-    def run(self, on_ready: Callable[[], None]) -> None:
+    def run(self, on_ready: Callable[[], None], factory: str = "authzserver.worker:start") -> None:
         """Returns when the server is told to stop."""
         os.environ["AUTHZ_LISTEN_URL"] = self.url
         # A fresh process, not a fork: workers inherit no database connection, thread or parsed bundle.
         multiprocessing.set_start_method("spawn", force=True)
         threading.Thread(target=self._announce, args=(on_ready,), daemon=True).start()
         Granian(
-            "authzserver.worker:start",
+            factory,
             factory=True,
             address=self.address,
             port=self.port,

@@ -1,0 +1,68 @@
+"""Cerbos with the Todo policy, for comparison."""
+
+import json
+import os
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from benchmarks.harness import ROOT, Server, free_port, running, scratch
+from benchmarks.todo import ROLES, User
+
+_BINARY = ROOT / "benchmarks/node_modules/@cerbos/cerbos-linux-x64/cerbos-linux-x64"
+
+
+def with_roles(user: User) -> dict[str, Any]:
+    """Cerbos has no directory, so each request brings the user's roles and email."""
+    return {"type": "user", "id": user.id, "properties": {"cerbos.roles": [user.role], "email": user.email}}
+
+
+def _policy(resource: str) -> dict[str, Any]:
+    def allow(actions: list[str], role: str, **more: Any) -> dict[str, Any]:
+        holders = [held for held, implied in ROLES.items() if role in implied]
+        return {"actions": actions, "effect": "EFFECT_ALLOW", "roles": holders, **more}
+
+    owner = {"match": {"expr": "R.attr.ownerID == P.attr.email"}}
+    rules = [
+        allow(["can_read_todos"], "viewer"),
+        allow(["can_create_todo"], "editor"),
+        allow(["can_update_todo"], "evil_genius"),
+        allow(["can_delete_todo"], "admin"),
+        allow(["can_update_todo", "can_delete_todo"], "editor", condition=owner),
+    ]
+    return {
+        "apiVersion": "api.cerbos.dev/v1",
+        "resourcePolicy": {"version": "default", "resource": resource, "rules": rules},
+    }
+
+
+@contextmanager
+def cerbos(resources: Sequence[str] = ("todo",)) -> Iterator[Server]:
+    """One Todo policy for each resource type. No audit log, no request log, no authentication."""
+    if not _BINARY.exists():
+        subprocess.run(
+            ["npm", "install", "--silent", "--no-package-lock"], cwd=ROOT / "benchmarks", check=True
+        )
+    with scratch() as folder:
+        (folder / "policies").mkdir()
+        for resource in resources:
+            (folder / "policies" / f"{resource}.json").write_text(json.dumps(_policy(resource)))
+        port = free_port()
+        config = {
+            "server": {
+                "httpListenAddr": f"127.0.0.1:{port}",
+                "grpcListenAddr": f"127.0.0.1:{free_port()}",
+                "requestLimits": {"maxResourcesPerRequest": 500},
+            },
+            "storage": {
+                "driver": "disk",
+                "disk": {"directory": str(folder / "policies"), "watchForChanges": False},
+            },
+            "telemetry": {"disabled": True},
+            "audit": {"enabled": False},
+        }
+        (folder / "config.yaml").write_text(json.dumps(config))
+        command = [_BINARY, "server", "--config", folder / "config.yaml", "--log-level", "error"]
+        with running(command, port, "/_cerbos/health", dict(os.environ)) as server:
+            yield server

@@ -92,15 +92,17 @@ class MemoryDirectory:
             return None
         roles, groups = self.roles.membership(tuple(user.roles), tuple(user.groups))
         state = blocked(enabled=user.enabled, banned=user.banned)
-        return Subject("user", id, user.properties, f"user:{id}", user.username, roles, groups, state)
+        direct = tuple(user.groups)
+        return Subject("user", id, user.properties, f"user:{id}", user.username, roles, groups, state, direct)
 
     def client(self, id: str) -> Subject | None:
         if (client := self._clients.get(id)) is None:
             return None
         roles, groups = self.roles.membership(tuple(client.roles), tuple(client.groups))
         state = blocked(enabled=client.enabled)
+        direct = tuple(client.groups)
         return Subject(
-            "client", id, client.properties, f"client:{id}", service_account(id), roles, groups, state
+            "client", id, client.properties, f"client:{id}", service_account(id), roles, groups, state, direct
         )
 
     def entity(self, key: Key) -> Resource | None:

@@ -27,6 +27,8 @@ class Subject(Struct, frozen=True, gc=False):
     groups: frozenset[str] = NONE
     #: "banned" or "disabled" if the subject is always denied.
     blocked: str = ""
+    #: The groups that it was put in, without their ancestors.
+    direct_groups: tuple[str, ...] = ()
 
     def members(self) -> list[str]:
         """Every name under which a relation can hold for this subject."""

@@ -29,7 +29,9 @@ def _users(snapshot: "Snapshot", ids: list[str]) -> dict[str, StoredUser]:
         uid, username, properties, held, member_of, enabled, banned, stamp = row
         roles, groups = snapshot.roles.membership(tuple(held), tuple(member_of))
         state = blocked(enabled=enabled, banned=banned)
-        found[uid] = StoredUser("user", uid, properties, f"user:{uid}", username, roles, groups, state, stamp)
+        found[uid] = StoredUser(
+            "user", uid, properties, f"user:{uid}", username, roles, groups, state, tuple(member_of), stamp
+        )
     return found
 
 
@@ -46,6 +48,7 @@ def clients_by(snapshot: "Snapshot", field: str, values: list[str]) -> dict[str,
             roles,
             groups,
             blocked(enabled=row.enabled),
+            tuple(row.groups),
             row=row,
         )
     return found

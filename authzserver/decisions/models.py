@@ -1,7 +1,7 @@
 import msgspec
 from django.db import models
 
-from policies import Decision, Request
+from policies import Action, Decision, Entity, Request
 
 
 class Entry(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
@@ -14,7 +14,27 @@ class Entry(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
     redacted: bool = False
 
 
-_decode_entries = msgspec.json.Decoder(list[Entry]).decode
+# A XACML request may leave a name empty, which the core's own types refuse when they are decoded.
+class _LoggedEntity(Entity, frozen=True, gc=False):
+    type: str
+    id: str
+
+
+class _LoggedAction(Action, frozen=True, gc=False):
+    name: str
+
+
+class _LoggedRequest(Request, frozen=True, gc=False):
+    subject: _LoggedEntity
+    action: _LoggedAction
+    resource: _LoggedEntity
+
+
+class _LoggedEntry(Entry, frozen=True, gc=False):
+    request: _LoggedRequest | None = None
+
+
+_decode_entries = msgspec.json.Decoder(list[_LoggedEntry]).decode
 
 
 class DecisionRecord(models.Model):
@@ -48,6 +68,7 @@ class DecisionRecord(models.Model):
             models.Index(
                 fields=["request_id"], condition=~models.Q(request_id=""), name="decisions_request_id"
             ),
+            models.Index(fields=["realm"], condition=~models.Q(others=""), name="decisions_batches"),
         ]
 
     def __str__(self) -> str:
@@ -55,4 +76,4 @@ class DecisionRecord(models.Model):
 
     @property
     def entries(self) -> list[Entry]:
-        return _decode_entries(self.entries_json)
+        return list(_decode_entries(self.entries_json))

@@ -10,6 +10,7 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 
 from authzserver.batches import batched
+from authzserver.decisions.impact import Impact, Rehearsal
 from authzserver.directory import store
 from authzserver.realms.changes import Actor, Changes, changing
 from authzserver.realms.differences import carry_over, remembered
@@ -32,6 +33,8 @@ class Applied:
     realm: str
     policy_number: int
     counts: Counter[tuple[str, str]]
+    #: Of a dry run: the recent decisions that would flip.
+    impact: Impact | None = None
 
     def __str__(self) -> str:
         done = [f"{kind} {verb} ({count})" for (verb, kind), count in self.counts.items() if kind != "policy"]
@@ -52,14 +55,16 @@ def apply_bundle(
     try:
         with transaction.atomic():
             realm, _ = Realm.objects.get_or_create(name=bundle.realm)
+            rehearsal = Rehearsal(realm) if dry_run else None
             with changing(realm, actor) as changes:
                 changes.new_epoch = True
                 _apply_policies(changes, bundle, force)
                 _apply_directory(changes, bundle, force, progress)
+            impact = rehearsal.impact() if rehearsal else None
             transaction.set_rollback(dry_run)
     except ValidationError as error:
         raise ApplyError(f"{bundle.realm}: {'; '.join(error.messages)}") from None
-    return Applied(bundle.realm, changes.realm.policy_number, changes.counts)
+    return Applied(bundle.realm, changes.realm.policy_number, changes.counts, impact)
 
 
 def _apply_policies(changes: Changes, bundle: Bundle, force: bool) -> None:

@@ -80,6 +80,8 @@ class Command(BaseCommand):
             except ApplyError as error:
                 raise CommandError(str(error)) from None
             self.say(f"{results[-1]}{' (dry run)' * dry_run}")
+            if results[-1].impact:
+                self.say(str(results[-1].impact))
         return results
 
 

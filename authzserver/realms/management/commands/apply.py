@@ -12,7 +12,9 @@ class Command(base.Command):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("bundles", nargs="+", type=Path, metavar="BUNDLE", help="a folder or a file")
         parser.add_argument(
-            "--dry-run", action="store_true", help="say what would change, and change nothing"
+            "--dry-run",
+            action="store_true",
+            help="say what would change and which recent decisions would flip",
         )
         parser.add_argument(
             "--force",

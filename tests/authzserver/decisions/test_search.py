@@ -1,0 +1,51 @@
+from datetime import UTC, datetime
+
+from authzserver.decisions.search import find_records
+from tests.support.bundles import CLIENT, KEY, question
+
+BUNDLE = """
+users: [{username: ann, id: u-1}]
+policies: [{id: docs, rules: [{permit: read}, {deny: burn}, {permit: sign, when: context.pen == 1}]}]
+"""
+CALLS = {
+    "one": [("user:u-1", "read", "doc:a")],
+    "two": [("user:ben", "burn", "doc:b")],
+    "batch": [("user:cy", "edit", "doc:c"), ("user:u-1", "read", "map:m"), ("user:cy", "sign", "doc:a")],
+}
+CASES = [
+    ({}, "batch two one"),
+    ({"subject": "user:u-1"}, "batch one"),
+    ({"subject": "u-1"}, "batch one"),
+    ({"subject": "ann"}, "batch one"),
+    ({"subject": "user:U-1"}, ""),
+    ({"subject": "user:u"}, ""),
+    ({"subject": "\0"}, ""),
+    ({"resource": "doc:a"}, "batch one"),
+    ({"resource": "map"}, "batch"),
+    ({"resource": "b"}, "two"),
+    ({"resource": "%"}, ""),
+    ({"result": "Permit"}, "batch one"),
+    ({"result": "Deny"}, "two"),
+    ({"result": "NotApplicable"}, "batch"),
+    ({"result": "Indeterminate"}, "batch"),
+    ({"result": "refused"}, "batch two"),
+    ({"action": "read"}, "batch one"),
+    ({"request_id": "two"}, "two"),
+    ({"subject": "ben", "result": "Permit"}, ""),
+    ({"protocol": "xacml"}, ""),
+    ({"caller": "client:pep", "since": datetime(2001, 1, 1, tzinfo=UTC)}, "batch two one"),
+    ({"until": datetime(2001, 1, 1, tzinfo=UTC)}, ""),
+]
+
+
+def test_each_filter_finds_its_realms_records_and_looks_inside_batches(app):
+    for realm in ("test", "other"):
+        app.apply(CLIENT + BUNDLE, realm)
+        for name, asked in CALLS.items():
+            body = {"evaluations": [question(*parts) for parts in asked]}
+            app.http.post(
+                f"/realms/{realm}/access/v1/evaluations", json=body, headers=KEY | {"X-Request-ID": name}
+            )
+    app.log()
+    for filters, expected in CASES:
+        assert [record.request_id for record in find_records("test", **filters)] == expected.split(), filters

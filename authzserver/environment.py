@@ -6,6 +6,7 @@ import secrets
 import tempfile
 from contextlib import suppress
 from functools import cache
+from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, unquote, urlsplit
@@ -48,6 +49,13 @@ def base_url(name: str) -> str:
         if not value or (parts.scheme in ("http", "https") and parts.hostname and not parts.query):
             return value
     raise SettingError(f"{name} must be a URL such as https://authz.example.com")
+
+
+def networks(name: str) -> list[IPv4Network | IPv6Network]:
+    try:
+        return [ip_network(item, strict=False) for item in text(name).replace(",", " ").split()]
+    except ValueError:
+        raise SettingError(f"{name} must list addresses or networks, such as 127.0.0.1,10.0.0.0/8") from None
 
 
 def data_dir() -> Path:

@@ -17,6 +17,13 @@ AUTHZ_MAX_DEPTH = env.count("AUTHZ_MAX_DEPTH", 64)
 AUTHZ_MAX_DECISIONS = env.count("AUTHZ_MAX_DECISIONS", 10_000)
 AUTHZ_CACHE_SIZE = env.count("AUTHZ_CACHE_SIZE", 50_000)
 AUTHZ_OUTAGE_GRACE_SECONDS = env.number("AUTHZ_OUTAGE_GRACE_SECONDS", 10)
+AUTHZ_TRUSTED_PROXIES = env.networks("AUTHZ_TRUSTED_PROXIES")
+AUTHZ_PASSWORD_THREADS = env.count("AUTHZ_PASSWORD_THREADS", 1)
+
+# What other protocols add to the token and introspection endpoints, as dotted paths.
+OAUTH_GRANTS: dict[str, str] = {}
+OAUTH_RPT_REFRESH = ""
+OAUTH_RPT_INTROSPECTION = ""
 
 AUTHZ_DECISION_LOG = env.choice("AUTHZ_DECISION_LOG", "all", "denials", "off")
 AUTHZ_DECISION_LOG_DAYS = env.number("AUTHZ_DECISION_LOG_DAYS", 30)

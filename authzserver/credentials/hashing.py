@@ -1,14 +1,8 @@
-"""The stored forms of passwords, client secrets and API keys."""
+"""The stored forms of client secrets and API keys."""
 
 import hashlib
 import hmac
 import secrets
-
-from django.contrib.auth.hashers import make_password
-
-
-def hash_password(password: str) -> str:
-    return make_password(password)
 
 
 def hash_api_key(key: str) -> str:

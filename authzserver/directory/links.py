@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from authzserver.directory.models import Entity, EntityLink, Record, User, UserLink
+from authzserver.directory.models import Entity, EntityLink, Record, User, UserLink, login_target
 
 
 def relink(records: Sequence[Record], *, fresh: bool) -> None:
@@ -18,7 +18,8 @@ def relink(records: Sequence[Record], *, fresh: bool) -> None:
 
 
 def _user_links(user: User) -> Iterator[UserLink]:
-    for target in {*(f"role:{role}" for role in user.roles), *(f"group:{group}" for group in user.groups)}:
+    held = {*(f"role:{role}" for role in user.roles), *(f"group:{group}" for group in user.groups)}
+    for target in held.union(map(login_target, user.logins)):
         yield UserLink(realm_id=user.realm_id, user_id=user.pk, target=target)
 
 

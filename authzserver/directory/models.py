@@ -4,6 +4,7 @@ A record is one row, so one query reads it whole. The link tables repeat parts o
 they can be found from the other end.
 """
 
+import hashlib
 import secrets
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar, Self
@@ -117,10 +118,12 @@ class Account(Record):
 
 class User(Account):
     kind = "user"
-    stamped_fields = ("username", "password_hash", "enabled", "banned")
+    stamped_fields = ("username", "password_hash", "logins", "enabled", "banned")
 
     username = models.CharField(max_length=255)
     password_hash = models.TextField(blank=True, editable=False)
+    #: Its accounts at trusted issuers, each {"issuer": ..., "subject": ...}.
+    logins = models.JSONField(default=list, blank=True)
     banned = models.BooleanField(default=False)
 
     class Meta:
@@ -150,6 +153,15 @@ class Client(Account):
     scopes = models.JSONField(default=list, blank=True)
     grants = models.JSONField(default=list, blank=True)
     redirect_uris = models.JSONField("redirect URIs", default=list, blank=True)
+    post_logout_redirect_uris = models.JSONField("post-logout redirect URIs", default=list, blank=True)
+    default_scopes = models.JSONField(default=list, blank=True)
+    optional_scopes = models.JSONField(default=list, blank=True)
+    #: None lets its tokens name every role.
+    role_scope = models.JSONField(null=True, blank=True)
+    audiences = models.JSONField(default=list, blank=True)
+    token_lifetime = models.PositiveIntegerField(null=True, blank=True)
+    service_account_id = models.TextField(blank=True)
+    internal_id = models.TextField(blank=True)
     web_origins = models.JSONField(default=list, blank=True)
     resource_server = models.BooleanField(default=False)
     uma = models.CharField(
@@ -187,8 +199,12 @@ def entity_key(ref: str) -> str:
     return ref.replace(":", "\t", 1)
 
 
+def login_target(login: Mapping[str, str]) -> str:
+    return "login:" + hashlib.sha256(f"{login['issuer']}\t{login['subject']}".encode()).hexdigest()
+
+
 class UserLink(models.Model):
-    """A role that a user holds directly ("role:editor"), or a group that they are in ("group:/eng")."""
+    """A role that a user holds directly ("role:editor"), a group ("group:/eng"), or a `login_target`."""
 
     realm = models.ForeignKey(Realm, models.CASCADE, db_index=False)
     user = models.ForeignKey(User, models.CASCADE, related_name="links")

@@ -6,9 +6,21 @@ from typing import Any, NoReturn
 
 from django.core.exceptions import ValidationError
 
-from authzserver.directory.models import Client, Entity, Group, Record, Role, User, entity_key, role_graph
+from authzserver.directory.models import (
+    Client,
+    Entity,
+    Group,
+    Record,
+    Role,
+    User,
+    UserLink,
+    entity_key,
+    login_target,
+    role_graph,
+)
 from authzserver.realms.models import Realm
 from policies.bundle.convert import mistakes
+from policies.bundle.realm_settings import WholeSeconds
 from policies.bundle.shape import GroupPath, Name, Ref, RoleName
 from policies.bundle.spec import Grant, GroupSpec, RoleSpec
 from policies.graphs import find_cycle
@@ -19,13 +31,21 @@ _ACCOUNT = {"uid": Name, "roles": list[RoleName], "groups": list[GroupPath], "pr
 _SHAPES: dict[type[Record], Mapping[str, Any]] = {
     Role: {"name": RoleName, "includes": list[RoleName], "description": str},
     Group: {"path": GroupPath, "roles": list[RoleName], "description": str},
-    User: {**_ACCOUNT, "username": Name},
+    User: {**_ACCOUNT, "username": Name, "logins": list[dict[Name, Name]]},
     Client: {
         **_ACCOUNT,
         "scopes": list[Name],
         "grants": list[Grant],
         "redirect_uris": list[str],
         "web_origins": list[str],
+        "post_logout_redirect_uris": list[str],
+        "default_scopes": list[Name],
+        "optional_scopes": list[Name],
+        "role_scope": list[RoleName],
+        "audiences": list[Name],
+        "token_lifetime": WholeSeconds,
+        "service_account_id": str,
+        "internal_id": str,
     },
     Entity: {
         "type": Name,
@@ -52,8 +72,13 @@ def validate(realm: Realm, records: Sequence[Record], *, check_shapes: bool = Tr
 
 
 def _check_shape(record: Record, shape: Mapping[str, Any]) -> None:
+    unset = {
+        field.name for field in record._meta.fields if field.null and getattr(record, field.attname) is None
+    }
     errors = {
-        name: found for name, kind in shape.items() if (found := mistakes(getattr(record, name), kind, name))
+        name: found
+        for name, kind in shape.items()
+        if name not in unset and (found := mistakes(getattr(record, name), kind, name))
     }
     if errors:
         raise ValidationError(errors)
@@ -123,6 +148,18 @@ def _check_accounts(realm: Realm, accounts: Sequence[User] | Sequence[Client]) -
 def _check_users(realm: Realm, users: Sequence[User]) -> None:
     _check_accounts(realm, users)
     _check_unique(realm, users, "username", lambda user: f"The username {user.username} is taken.")
+    _check_logins(realm, users)
+
+
+def _check_logins(realm: Realm, users: Sequence[User]) -> None:
+    logins = [(user, login) for user in users for login in user.logins]
+    if any(login.keys() != {"issuer", "subject"} for _, login in logins):
+        refuse("logins", "A login has the keys issuer and subject.")
+    links = UserLink.objects.filter(realm=realm, target__in=[login_target(login) for _, login in logins])
+    holders = dict(links.values_list("target", "user__uid"))
+    for user, login in logins:
+        if holders.setdefault(login_target(login), user.uid) != user.uid:
+            refuse("logins", f"Another user has the login {login['subject']} at {login['issuer']}.", "taken")
 
 
 def _check_clients(realm: Realm, clients: Sequence[Client]) -> None:

@@ -16,6 +16,7 @@ from authzserver.realms.changes import Actor, Changes, changing
 from authzserver.realms.differences import carry_over, remembered
 from authzserver.realms.kinds import KINDS, Kind, Values
 from authzserver.realms.models import AppliedRecord, Channel, Realm
+from authzserver.realms.settings import apply_settings
 from authzserver.realms.versions import publish
 from policies import Bundle
 
@@ -59,6 +60,7 @@ def apply_bundle(
             with changing(realm, actor) as changes:
                 changes.new_epoch = True
                 _apply_policies(changes, bundle, force)
+                apply_settings(changes, bundle.spec, force)
                 _apply_directory(changes, bundle, force, progress)
             impact = rehearsal.impact() if rehearsal else None
             transaction.set_rollback(dry_run)

@@ -1,24 +1,14 @@
 """Carries what changed in a bundle over to a stored record, and leaves other edits alone."""
 
-import os
 from typing import Any
 
 import msgspec
-from django.core.exceptions import ValidationError
 from django.utils.crypto import salted_hmac
 
 from authzserver.realms.kinds import Unhashed, Values
+from authzserver.realms.settings import reveal
 
 _encode = msgspec.json.Encoder(order="deterministic").encode
-
-
-def reveal(unhashed: Unhashed) -> str:
-    secret = unhashed.secret
-    if isinstance(secret, str):
-        return secret
-    if not (value := os.environ.get(secret.env)):
-        raise ValidationError(f"the environment variable {secret.env} is not set")
-    return value
 
 
 def remembered(values: Values) -> str:
@@ -29,7 +19,8 @@ def remembered(values: Values) -> str:
 
 
 def _digest(unhashed: Unhashed) -> str:
-    return salted_hmac("authzserver.applied", reveal(unhashed), algorithm="sha256").hexdigest()
+    secret = reveal(unhashed.secret) + (unhashed.pepper and f"\0{unhashed.pepper}")
+    return salted_hmac("authzserver.applied", secret, algorithm="sha256").hexdigest()
 
 
 def carry_over(record: object, values: Values, before: str | None, after: str) -> None:
@@ -39,7 +30,7 @@ def carry_over(record: object, values: Values, before: str | None, after: str) -
         if name in old and _same(old[name], new[name]):
             continue
         if isinstance(value, Unhashed):
-            value = value.hash(reveal(value))
+            value = value.hash(reveal(value.secret))
         elif name == "banned":
             # A bundle never lifts a ban.
             value = value or getattr(record, name)
@@ -55,7 +46,7 @@ def _same(one: Any, other: Any) -> bool:
 
 def _merged(old: Any, new: Any, stored: Any, keyed: str) -> Any:
     """Lists of names merge by name, and mappings by key. A property's value is replaced whole."""
-    if _same(old, stored):
+    if _same(old, stored) or old is None or stored is None:
         return new
     if isinstance(new, list):
         kept = [item for item in stored if item in new or item not in old]

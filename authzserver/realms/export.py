@@ -10,6 +10,7 @@ import msgspec
 from authzserver.batches import batched
 from authzserver.realms.kinds import KINDS
 from authzserver.realms.models import Realm
+from authzserver.realms.settings import exported_settings
 from authzserver.realms.snapshot import Snapshot
 from policies.bundle.loader import load_policies
 from policies.bundle.policy_text import dump_yaml, without_failing_tests
@@ -57,7 +58,12 @@ def _write(realm: Realm, folder: Path) -> list[str]:
         directory = directory.with_name(f"{directory.name}_")
     for name, text in _directory_files(realm):
         _save(directory / name, text)
-    return [f"left out, as the directory has changed since: {failure.message}" for failure in failures]
+    settings, warnings = exported_settings(realm)
+    if settings:
+        _save(directory / "settings.yaml", dump_yaml(settings))
+    return warnings + [
+        f"left out, as the directory has changed since: {failure.message}" for failure in failures
+    ]
 
 
 def _directory_files(realm: Realm) -> Iterator[tuple[str, str]]:

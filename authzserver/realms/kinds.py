@@ -2,10 +2,16 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from authzserver.credentials.hashing import hash_api_key, hash_client_secret, hash_password
+import msgspec
+
+from authzserver.credentials.hashing import hash_api_key, hash_client_secret
+from authzserver.credentials.passwords import hash_password
 from authzserver.directory.models import Client, Entity, Group, Record, Role, User
+from authzserver.realms.settings import reveal
+from policies.bundle.realm_settings import BasicSpec
 from policies.bundle.shape import FromEnvironment
 from policies.bundle.spec import BundleSpec, ClientSpec, EntitySpec, GroupSpec, RoleSpec, UserSpec
 
@@ -19,6 +25,8 @@ class Unhashed:
 
     secret: str | FromEnvironment
     hash: Callable[[str], str]
+    #: What else goes into the hash, so that a change to it counts as a change of the secret.
+    pepper: str = ""
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,16 @@ _GROUP = ("roles", "description")
 _ACCOUNT = ("roles", "groups", "properties", "enabled")
 _USER = (*_ACCOUNT, "username", "banned")
 _CLIENT = (*_ACCOUNT, "scopes", "grants", "redirect_uris", "web_origins", "resource_server", "uma", "xacml")
+_CLIENT_TOKENS = (
+    "default_scopes",
+    "optional_scopes",
+    "role_scope",
+    "audiences",
+    "token_lifetime",
+    "service_account_id",
+    "internal_id",
+    "post_logout_redirect_uris",
+)
 _ENTITY = ("type", "properties", "parents", "relations")
 
 
@@ -46,31 +64,42 @@ def _copied(source: object, names: Iterable[str]) -> Values:
 
 
 def _secret(
-    plain: str | FromEnvironment | None, hashed: str | None, hash: Callable[[str], str]
+    plain: str | FromEnvironment | None, hashed: str | None, hash: Callable[[str], str], pepper: str = ""
 ) -> Unhashed | str:
-    return (hashed or "") if plain is None else Unhashed(plain, hash)
+    return (hashed or "") if plain is None else Unhashed(plain, hash, pepper)
 
 
 def _users(spec: BundleSpec) -> Iterator[Values]:
+    pepper = reveal(spec.identity.basic.pepper or "")
+    hasher = partial(hash_password, basic=BasicSpec(spec.identity.basic.rounds, pepper))
     for user in spec.users:
-        password = _secret(user.password, user.password_hash, hash_password)
-        yield {"uid": user.uid, "password_hash": password, **_copied(user, _USER)}
+        password = _secret(user.password, user.password_hash, hasher, pepper)
+        logins = msgspec.to_builtins(user.logins)
+        yield {"uid": user.uid, "password_hash": password, "logins": logins, **_copied(user, _USER)}
 
 
 def _clients(spec: BundleSpec) -> Iterator[Values]:
     for client in spec.clients:
         api_key = _secret(client.api_key, client.api_key_hash, hash_api_key)
         secret = _secret(client.secret, client.secret_hash, hash_client_secret)
-        yield {"uid": client.id, "api_key_hash": api_key, "secret_hash": secret, **_copied(client, _CLIENT)}
+        yield {
+            "uid": client.id,
+            "api_key_hash": api_key,
+            "secret_hash": secret,
+            **_copied(client, _CLIENT + _CLIENT_TOKENS),
+            "grants": client.allowed_grants,
+        }
 
 
 def _user_spec(user: User) -> UserSpec:
-    return UserSpec(id=user.uid, password_hash=user.password_hash or None, **_copied(user, _USER))
+    return UserSpec(
+        id=user.uid, password_hash=user.password_hash or None, logins=user.logins, **_copied(user, _USER)
+    )
 
 
 def _client_spec(client: Client) -> ClientSpec:
     hashes: Values = {name: getattr(client, name) or None for name in ("api_key_hash", "secret_hash")}
-    return ClientSpec(id=client.uid, **hashes, **_copied(client, _CLIENT))
+    return ClientSpec(id=client.uid, **hashes, **_copied(client, _CLIENT + _CLIENT_TOKENS))
 
 
 #: In the order in which they are written.

@@ -20,6 +20,9 @@ class Realm(models.Model):
     policy_number = models.IntegerField(default=0, editable=False)
     #: Every type that has had an entity. Other types cost no lookup.
     entity_types = models.JSONField(default=list, editable=False)
+    #: The bundle keys `identity` and `oauth`. Read them through `settings.stored_settings`.
+    settings_json = models.TextField(default="{}", editable=False)
+    sealed_secrets = models.TextField(default="", editable=False)
 
     def __str__(self) -> str:
         return self.name

@@ -1,5 +1,6 @@
 """What one worker knows of one realm at one revision."""
 
+from functools import cached_property
 from typing import Any
 
 from django.conf import settings
@@ -7,7 +8,9 @@ from django.conf import settings
 from authzserver.directory.lookup import StoredDirectory
 from authzserver.directory.models import role_graph
 from authzserver.realms.models import Realm
+from authzserver.realms.settings import stored_settings
 from policies import Engine
+from policies.bundle.realm_settings import RealmSettings
 from policies.bundle.spec import PolicyDocument
 from policies.roles import RoleGraph
 
@@ -24,6 +27,7 @@ class Snapshot:
 
     def __init__(self, realm: Realm, previous: "Snapshot | None" = None) -> None:
         self.realm_id: int = realm.pk
+        self._realm = realm
         self.name = realm.name
         self.revision = realm.revision
         self.epoch = realm.epoch
@@ -49,6 +53,11 @@ class Snapshot:
             if Realm.objects.filter(pk=realm.pk, epoch=realm.epoch).exists():
                 return snapshot
         return None
+
+    @cached_property
+    def settings(self) -> RealmSettings:
+        """With its secrets in plain. Shared between threads: only read it."""
+        return stored_settings(self._realm)
 
     @property
     def url(self) -> str:

@@ -54,10 +54,12 @@ def _check_vocabulary(parts: Sequence[Part], graph: RoleGraph) -> None:
 
 
 def _check_accounts(parts: Sequence[Part], graph: RoleGraph) -> None:
-    usernames, user_ids = Unique("username"), Unique("user id")
+    usernames, user_ids, logins = Unique("username"), Unique("user id"), Unique("login")
     for place, user in each(parts, "users"):
         usernames.add(user.username, place)
         user_ids.add(user.uid, place)
+        for login in user.logins:
+            logins.add((login.issuer, login.subject), place, shown=f"{login.subject} at {login.issuer}")
         _check_account(user, ["password"], graph, place)
     client_ids, api_keys = Unique("client id"), Unique("API key")
     for place, client in each(parts, "clients"):

@@ -16,6 +16,7 @@ from policies.bundle.merging import Part, each, merge
 from policies.bundle.policy_checks import check_policies
 from policies.bundle.policy_text import POLICY_KEYS, policy_text
 from policies.bundle.problems import BundleError, Problem
+from policies.bundle.settings_checks import check_settings
 from policies.bundle.shape import RealmName
 from policies.bundle.spec import BundleSpec, PolicyDocument
 from policies.bundle.syntax import parse
@@ -93,6 +94,7 @@ def _load(
     if roles is None:
         roles = RoleGraph(spec.roles, spec.groups)
         check_directory(parts, spec, roles)
+        check_settings(parts)
     else:
         _refuse_directory_keys(parts)
     check_policies(parts, roles)

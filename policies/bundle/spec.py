@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
 
+from policies.bundle.realm_settings import IdentitySpec, LoginSpec, OAuthSpec, WholeSeconds
 from policies.bundle.shape import GroupPath, Name, Names, RealmName, Ref, RoleName, Secret, Shape
 
 RuleCombining = Literal[
@@ -47,6 +48,7 @@ class UserSpec(Shape):
     id: Name | None = None
     password: Secret | None = None
     password_hash: str | None = None
+    logins: list[LoginSpec] = []
     roles: list[RoleName] = []
     groups: list[GroupPath] = []
     properties: dict[str, Any] = {}
@@ -69,8 +71,20 @@ class ClientSpec(Shape):
     secret: Secret | None = None
     secret_hash: Name | None = None
     scopes: list[Name] = []
-    grants: list[Grant] = []
+    #: Scopes that its tokens always have, and scopes that they have only when it asks for them.
+    default_scopes: list[Name] = []
+    optional_scopes: list[Name] = []
+    #: When absent, those that its secret and its redirect URIs make possible, but never `password`.
+    grants: list[Grant] | None = None
+    #: When given, its tokens name no roles but these and what they include.
+    role_scope: list[RoleName] | None = None
+    audiences: list[Name] = []
+    token_lifetime: WholeSeconds | None = None
+    #: The `sub` of its own tokens, and its id at the server that it was imported from.
+    service_account_id: str = ""
+    internal_id: str = ""
     redirect_uris: list[str] = []
+    post_logout_redirect_uris: list[str] = []
     web_origins: list[str] = []
     resource_server: bool = False
     uma: Literal["keycloak", "strict"] = "keycloak"
@@ -79,6 +93,13 @@ class ClientSpec(Shape):
     groups: list[GroupPath] = []
     properties: dict[str, Any] = {}
     enabled: bool = True
+
+    @property
+    def allowed_grants(self) -> list[Grant]:
+        if self.grants is not None:
+            return self.grants
+        own: list[Grant] = ["client_credentials"] if self.secret or self.secret_hash else []
+        return [*own, "authorization_code", "refresh_token"] if self.redirect_uris else own
 
 
 class EntitySpec(Shape):
@@ -185,3 +206,5 @@ class BundleSpec(PolicyKeys):
     users: list[UserSpec] = []
     clients: list[ClientSpec] = []
     entities: list[EntitySpec] = []
+    identity: IdentitySpec = field(default_factory=IdentitySpec)
+    oauth: OAuthSpec = field(default_factory=OAuthSpec)

@@ -1,0 +1,111 @@
+"""Stores a realm's settings. Their text names a variable in place of each secret, which is sealed apart."""
+
+import os
+import re
+from collections.abc import Iterator
+from copy import deepcopy
+from typing import Any
+
+import msgspec
+from django.core.exceptions import ValidationError
+
+from authzserver.credentials.passwords import PEPPERED
+from authzserver.credentials.sealing import WrongSecretKey, seal, unseal
+from authzserver.directory.models import User
+from authzserver.realms.changes import Changes
+from authzserver.realms.models import Realm
+from policies.bundle.realm_settings import TOKEN_KEY_PATTERN, TOKEN_KEY_WORDS, RealmSettings
+from policies.bundle.shape import FromEnvironment
+from policies.bundle.spec import BundleSpec
+
+
+def reveal(secret: str | FromEnvironment) -> str:
+    if isinstance(secret, str):
+        return secret
+    if not (value := os.environ.get(secret.env)):
+        raise ValidationError(f"the environment variable {secret.env} is not set")
+    return value
+
+
+def stored_settings(realm: Realm) -> RealmSettings:
+    """With its secrets in plain."""
+    settings, secrets = _public(realm), _unsealed(realm)
+    for holder, name, _ in _secrets(settings):
+        setattr(holder, name, secrets[name])
+    settings.identity.principal = settings.identity.principal or settings.identity.basic.principal
+    return settings
+
+
+def apply_settings(changes: Changes, spec: BundleSpec, force: bool) -> None:
+    realm = changes.realm
+    settings = deepcopy(RealmSettings(spec.identity, spec.oauth))
+    secrets = {}
+    for holder, name, secret in _secrets(settings):
+        secrets[name] = reveal(secret)
+        if name in ("key0", "key1") and not re.fullmatch(TOKEN_KEY_PATTERN, secrets[name]):
+            raise ValidationError(f"identity.tokens.{name} must be {TOKEN_KEY_WORDS}")
+        if isinstance(secret, str):
+            variable = re.sub(r"\W", "_", f"identity_{name}_{realm.name}").upper()
+            setattr(holder, name, FromEnvironment(variable))
+    before = _secrets_to_replace(realm, force)
+    if settings == _public(realm) and secrets == before:
+        return
+    if before and before.get("pepper") != secrets.get("pepper") and not force:
+        _refuse_lockout(realm)
+    realm.settings_json = msgspec.json.encode(settings).decode()
+    realm.sealed_secrets = seal(msgspec.json.encode(secrets).decode()) if secrets else ""
+    changes.record("updated", "settings", realm.name)
+
+
+def exported_settings(realm: Realm) -> tuple[dict[str, Any], list[str]]:
+    """The bundle keys, and warnings."""
+    settings = _public(realm)
+    needed = ", ".join(f"{secret.env} ({name})" for _, name, secret in _secrets(settings))
+    warning = f"secret settings are not exported; set these variables before you apply the bundle: {needed}"
+    return _without_empty(msgspec.to_builtins(settings)), [warning] if needed else []
+
+
+def _without_empty(data: dict[str, Any]) -> dict[str, Any]:
+    kept = {key: _without_empty(value) if isinstance(value, dict) else value for key, value in data.items()}
+    return {key: value for key, value in kept.items() if value != {}}
+
+
+def _public(realm: Realm) -> RealmSettings:
+    return msgspec.json.decode(realm.settings_json, type=RealmSettings)
+
+
+def _unsealed(realm: Realm) -> dict[str, str]:
+    return msgspec.json.decode(unseal(realm.sealed_secrets)) if realm.sealed_secrets else {}
+
+
+def _secrets(settings: RealmSettings) -> Iterator[tuple[object, str, Any]]:
+    """Each secret that is set: what holds it, its name there, and its value."""
+    identity = settings.identity
+    tokens = identity.tokens
+    for holder, name in (
+        (identity, "setup_token"),
+        (identity.basic, "pepper"),
+        (tokens, "key0"),
+        (tokens, "key1"),
+    ):
+        if secret := getattr(holder, name):
+            yield holder, name, secret
+
+
+def _secrets_to_replace(realm: Realm, force: bool) -> dict[str, str] | None:
+    try:
+        return _unsealed(realm)
+    except WrongSecretKey as error:
+        if not force:
+            raise ValidationError(f"{error.message} Set that key, or replace them with --force.") from None
+        return None
+
+
+def _refuse_lockout(realm: Realm) -> None:
+    if count := User.objects.filter(
+        realm=realm, from_bundle=False, password_hash__startswith=PEPPERED
+    ).count():
+        raise ValidationError(
+            f"another pepper would lock out the users who were made at run time ({count}). "
+            "Keep the pepper, or change it with --force."
+        )

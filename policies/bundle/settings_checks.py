@@ -1,0 +1,63 @@
+"""Checks a bundle's `identity` key."""
+
+import re
+from collections.abc import Sequence
+from ipaddress import ip_address
+from urllib.parse import urlsplit
+
+from policies.bundle.convert import numbered
+from policies.bundle.directory_checks import Unique
+from policies.bundle.merging import Part
+from policies.bundle.problems import Place
+from policies.bundle.realm_settings import IdentitySpec, TrustSpec
+from policies.bundle.spec import listed
+
+
+def is_protected(url: str) -> bool:
+    """Whether what is fetched from a URL is safe from the network: it is https, or stays on this machine."""
+    try:
+        parts = urlsplit(url)
+        host = parts.hostname or ""
+        if parts.scheme == "https":
+            return bool(host)
+        return parts.scheme == "http" and (host == "localhost" or ip_address(host).is_loopback)
+    except ValueError:
+        return False
+
+
+def check_settings(parts: Sequence[Part]) -> None:
+    for part in parts:
+        identity, place = part.spec.identity, part.place / "identity"
+        _check_basic(identity, place / "basic")
+        issuers = Unique("issuer")
+        for position, trust in numbered(identity.trust):
+            _check_trust(trust, place / "trust" / position)
+            issuers.add(trust.url, place / "trust" / position)
+
+
+def _check_basic(identity: IdentitySpec, place: Place) -> None:
+    basic = identity.basic
+    if identity.principal and basic.principal not in (None, identity.principal):
+        (place / "principal").report("conflict", "identity.principal names another user", "keep one of them")
+    for key in ("username", "password"):
+        for pattern in listed(getattr(basic, key)):
+            try:
+                re.compile(pattern)
+            except (re.error, OverflowError) as error:
+                (place / key).report("bad-pattern", f"{(place / key).name} is no regular expression: {error}")
+
+
+def _check_trust(trust: TrustSpec, place: Place) -> None:
+    for key, short in (("issuer", "iss"), ("audience", "aud")):
+        if getattr(trust, key) and getattr(trust, short):
+            (place / short).report("conflict", f"both {key} and {short} are given", "keep one of them")
+    if not trust.url:
+        place.report("missing-key", f"{place.name} needs the key issuer")
+    elif not is_protected(trust.url):
+        place.report("bad-issuer", f"the issuer {trust.url} must be an https URL, or http on loopback")
+    if not trust.audiences:
+        place.report(
+            "missing-key",
+            f"{place.name} needs the key audience",
+            "name your client id at the issuer; without it, tokens for any other application would pass",
+        )

@@ -4,6 +4,7 @@ The classes that others publish for cel.expr bring gRPC with them, so the few me
 here are declared to protobuf directly, by the field numbers of cel/expr/syntax.proto.
 """
 
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -74,3 +75,19 @@ def _envelope() -> Any:
 def decode(serialized: bytes) -> Any:
     """The root Expr message."""
     return _envelope().FromString(serialized).value.expr
+
+
+def operands(expr: Any) -> list[Any]:
+    """The five parts of a loop, or the arguments of a call with its receiver first."""
+    if expr.HasField("loop"):
+        loop = expr.loop
+        return [loop.range, loop.start, loop.condition, loop.step, loop.result]
+    return [expr.call.target, *expr.call.args] if expr.call.HasField("target") else list(expr.call.args)
+
+
+def split(serialized: bytes) -> Iterator[bytes]:
+    """Each operand of the root as a checked tree of its own. Protobuf keeps the undeclared fields."""
+    envelope = _envelope().FromString(serialized)
+    for operand in operands(decode(serialized)):
+        envelope.value.expr.CopyFrom(operand)
+        yield envelope.SerializeToString()

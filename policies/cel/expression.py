@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Any
 
 from policies.cel import inputs, native
@@ -38,9 +39,10 @@ class Variables:
 class Expression:
     """Raises CompileError when it is built, and EvaluationError when it has no value."""
 
-    def __init__(self, source: str, variables: Variables | None = None) -> None:
+    def __init__(self, source: str, variables: Variables | None = None, part: Program | None = None) -> None:
+        """With `part`, it is only that part of the source."""
         self.source = source
-        self._program = Program(source)
+        self._program = part or Program(source)
         self.tree = from_checked(self._program.checked_tree())
         nodes = list(walk(self.tree))
         for node in nodes:
@@ -48,13 +50,23 @@ class Expression:
         paths = list(dict.fromkeys(node.path for node in nodes if isinstance(node, Read | Maybe)))
         self._reads = [path for path in paths if path[0] != "vars"]
         self._tests = [node.path for node in nodes if isinstance(node, Has)]
-        known = variables or Variables({})
+        self._scope = known = variables or Variables({})
         #: The variables that it names itself.
         self.variables = {path[1]: known.get(path[1]) for path in paths if path[0] == "vars"}
         self._native = native.build(self.tree, lambda name: self.variables[name]._as_variable())
 
     def __str__(self) -> str:
         return " ".join(self.source.split())
+
+    @cached_property
+    def parts(self) -> list["Expression"]:
+        """The arguments of a Call, or the parts of a loop, in the order of the tree."""
+        return [Expression(self.source, self._scope, part) for part in self._program.operands()]
+
+    @cached_property
+    def paths(self) -> frozenset[Path]:
+        """All that it reads or tests of a request, through its variables too."""
+        return frozenset(self._reads).union(self._tests, *[used.paths for used in self.variables.values()])
 
     @property
     def can_be_boolean(self) -> bool:

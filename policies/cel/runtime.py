@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Mapping
+from copy import copy
 from datetime import datetime, timedelta
 from functools import cache
 from typing import Any
 
 from cel_expr_python import cel
 from cel_expr_python.ext import ext_bindings, ext_lists, ext_math, ext_optional, ext_strings
+
+from policies.cel import checked
 
 _COMPILE_ERROR = re.compile(r"<input>:(-?\d+):(-?\d+): (.*)")
 _STATUS = re.compile(r"^[A-Z_]+: | \[[A-Z_]+\]$")
@@ -105,6 +108,14 @@ class Program:
     def checked_tree(self) -> bytes:
         """A protobuf Any that holds a cel.expr.CheckedExpr."""
         return self._compiled.serialize()
+
+    def operands(self) -> list["Program"]:
+        """Those of its outermost call or loop, each ready to run alone."""
+        programs = []
+        for tree in checked.split(self.checked_tree()):
+            programs.append(program := copy(self))
+            program._compiled = _environment().deserialize(tree)
+        return programs
 
     def run(self, variables: Mapping[str, Any]) -> Any:
         """`variables` must hold no value that `oddity` objects to."""

@@ -53,6 +53,8 @@ class Opaque(Struct, frozen=True):
     """Anything that only the runtime understands: loops, maps, bytes, unsigned integers."""
 
     parts: tuple["Tree", ...] = ()
+    #: Of a loop, the variable that it declares. Without parts, the variable that is read.
+    name: str = ""
 
 
 Tree = Const | Read | Maybe | Has | Call | Items | Opaque
@@ -85,15 +87,14 @@ def _lower(expr: Any) -> Tree:
         field, value = expr.constant.ListFields()[0]
         return Opaque() if field.name in ("uint", "bytes") else Const(None if field.name == "null" else value)
     if expr.HasField("ident"):
-        return Read((expr.ident.name,)) if expr.ident.name in ROOTS else Opaque()
+        return Read((expr.ident.name,)) if expr.ident.name in ROOTS else Opaque((), expr.ident.name)
     if expr.HasField("select"):
         operand, key = _lower(expr.select.operand), expr.select.field
         if expr.select.test_only and isinstance(operand, Read):
             return Has((*operand.path, key))
         return Opaque((operand,)) if expr.select.test_only else _step(operand, key, optional=False)
     if expr.HasField("call"):
-        receiver = [expr.call.target] if expr.call.HasField("target") else []
-        return _call(expr.call.function, tuple(_lower(arg) for arg in (*receiver, *expr.call.args)))
+        return _call(expr.call.function, tuple(map(_lower, checked.operands(expr))))
     if expr.HasField("list"):
         items = tuple(_lower(item) for item in expr.list.elements)
         return Opaque(items) if expr.list.optional_indices else Items(items)
@@ -101,7 +102,7 @@ def _lower(expr: Any) -> Tree:
         loop = expr.loop
         if taken := ROOTS & {loop.variable, loop.second_variable, loop.accumulator}:
             raise CompileError(f"{min(taken)} cannot name a loop variable", "choose another name")
-        return Opaque(tuple(map(_lower, (loop.range, loop.start, loop.condition, loop.step, loop.result))))
+        return Opaque(tuple(map(_lower, checked.operands(expr))), loop.variable)
     return Opaque(tuple(_lower(part) for entry in expr.struct.entries for part in (entry.key, entry.value)))
 
 

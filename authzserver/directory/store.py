@@ -13,9 +13,12 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from django.db.models import CharField, Value
+from django.db.models.functions import Cast, Concat
+
 from authzserver.directory.delegation import check_delegation
 from authzserver.directory.links import relink
-from authzserver.directory.models import Account, Entity, Record, new_stamp
+from authzserver.directory.models import Account, Entity, Record, User, new_stamp
 from authzserver.directory.references import released
 from authzserver.directory.validation import refuse, validate
 from authzserver.realms.changes import Changes
@@ -71,6 +74,7 @@ def _stored(changes: Changes, records: Sequence[Record]) -> dict[int, Record]:
 
 def _write(changes: Changes, records: Sequence[Record], before: dict[int, Record]) -> None:
     created = [record for record in records if record.pk is None]
+    _free_usernames(records, before)
     updated = [record for record in records if record.pk and _update(changes, record, before[record.pk])]
     if updated:
         relink(updated, fresh=False)
@@ -81,6 +85,19 @@ def _write(changes: Changes, records: Sequence[Record], before: dict[int, Record
         changes.record("created", record.kind, record.key)
     types = {record.type for record in created if isinstance(record, Entity)}
     changes.realm.entity_types += sorted(types.difference(changes.realm.entity_types))
+
+
+def _free_usernames(records: Sequence[Record], before: dict[int, Record]) -> None:
+    """Lets users swap names. Until its turn, each is named with a tab, which no username holds."""
+    renamed = [
+        record.pk
+        for record in records
+        if isinstance(record, User)
+        and isinstance(old := before.get(record.pk), User)
+        and old.username != record.username
+    ]
+    if len(renamed) > 1:
+        User.objects.filter(pk__in=renamed).update(username=Concat(Value("\t"), Cast("pk", CharField())))
 
 
 def _update(changes: Changes, record: Record, old: Record) -> bool:

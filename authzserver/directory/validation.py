@@ -98,7 +98,8 @@ def _check_unique(realm: Realm, records: Sequence[Any], field: str, message: Cal
     wanted = [record for record in records if getattr(record, field)]
     values = [getattr(record, field) for record in wanted]
     others = type(records[0]).objects.filter(realm=realm, **{f"{field}__in": values})
-    holders = {getattr(other, field): other.uid for other in others}
+    saved = {record.uid for record in records}
+    holders = {getattr(other, field): other.uid for other in others if other.uid not in saved}
     for record in wanted:
         if holders.setdefault(getattr(record, field), record.uid) != record.uid:
             refuse(field, message(record), "taken")

@@ -1,6 +1,8 @@
 """Reads JSON request bodies. The limits are checked before anything is parsed."""
 
 import codecs
+import json
+import re
 from typing import Any, TypeVar
 
 import msgspec
@@ -8,6 +10,7 @@ from django.conf import settings
 
 from authzserver.errors import BadRequest, HttpError
 from authzserver.http.messages import Environ
+from policies.cel.runtime import oddity
 
 T = TypeVar("T")
 _MAX_BYTES: int = settings.AUTHZ_MAX_BODY_BYTES
@@ -15,6 +18,11 @@ _MAX_DEPTH: int = settings.AUTHZ_MAX_DEPTH
 _MAX_DECISIONS: int = settings.AUTHZ_MAX_DECISIONS
 _ONE_KIND_OF_BRACKET = bytes.maketrans(b"[]", b"{}")
 _ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'{}[]"'))
+# NUL, or half of a surrogate pair.
+_SUSPECT_ESCAPE = re.compile(
+    rb"\\u(?:0000|[dD][89abAB]..(?!\\u[dD][c-fC-F])|(?<!\\u[dD][89abAB]..\\u)[dD][c-fC-F])"
+)
+_LONGEST_PLACE = 100
 
 
 def read_body(environ: Environ) -> bytes:
@@ -35,8 +43,8 @@ def checked_json(body: bytes) -> bytes:
     structure = plain.translate(_ONE_KIND_OF_BRACKET, _ALL_BUT_STRUCTURE)
     if structure.count(b"{") > _MAX_DEPTH and _too_deep(structure):
         raise BadRequest(f"The body is nested more than {_MAX_DEPTH} deep.")
-    if escapes and b"\\u0000" in plain:
-        raise BadRequest(f"A string holds a NUL character - at `{_nul_place(decode_json(body, _ANY), '$')}`")
+    if escapes and _SUSPECT_ESCAPE.search(plain):
+        _check_strings(body)
     return body
 
 
@@ -74,11 +82,22 @@ def _too_deep(structure: bytes) -> bool:
     return b"{" in brackets
 
 
-def _nul_place(value: Any, place: str) -> str:
-    if isinstance(value, dict):
-        places = (place if "\0" in key else _nul_place(item, f"{place}.{key}") for key, item in value.items())
-    elif isinstance(value, list):
-        places = (_nul_place(item, f"{place}[{index}]") for index, item in enumerate(value))
-    else:
-        return place if isinstance(value, str) and "\0" in value else ""
-    return next(filter(None, places), "")
+def _check_strings(body: bytes) -> None:
+    """Objects are read as lists of pairs, so that a repeated key cannot hide its first value."""
+    try:
+        waiting = [("$", json.loads(body.decode(), object_pairs_hook=tuple, parse_int=len))]
+    except ValueError as error:
+        raise BadRequest(f"JSON is malformed: {error}") from None
+    while waiting:
+        place, value = waiting.pop()
+        if isinstance(value, str) and (odd := oddity(value)):
+            raise BadRequest(f"A string holds {odd} - at `{place}`")
+        if isinstance(value, tuple):
+            waiting += [(f"{place}.{key}"[:_LONGEST_PLACE], item) for key, item in value]
+            waiting += [(place, key) for key, _ in value]
+        elif isinstance(value, list):
+            waiting += [
+                (f"{place}[{index}]", item)
+                for index, item in enumerate(value)
+                if isinstance(item, str | list | tuple) and item
+            ]

@@ -79,7 +79,7 @@ def _apply_policies(changes: Changes, bundle: Bundle, force: bool) -> None:
         if active.document != bundle.document:
             raise ValidationError(
                 f"{active.author} edited the policies since the last apply ({active}). "
-                "Export them, or overwrite them with --force."
+                "Export them, or overwrite them with apply --force."
             )
     if active is None or active.channel != Channel.COMMAND or applied.content != digest:
         publish(changes, bundle)
@@ -126,14 +126,17 @@ def _write_changed(changes: Changes, kind: Kind, batch: list[Values], force: boo
         record = stored.get(key) or model(realm=realm)
         if record.pk and not record.from_bundle and not force:
             raise ValidationError(
-                f"the {model.kind} {record} was made at run time. Take it over with --force."
+                f"the {model.kind} {record} was made at run time. Take it over with apply --force."
             )
         values, content = wanted[key]
         carry_over(record, values, before.get(key) if record.from_bundle else None, content)
         record.from_bundle = True
         records.append(record)
-    if force:
-        store.delete_all(changes, model.rivals(records))
+    if (rivals := model.rivals(records)) and not force:
+        raise ValidationError(
+            f"the {model.kind} {rivals[0]} was made at run time. Replace it with apply --force."
+        )
+    store.delete_all(changes, rivals)
     store.save_all(changes, records, check_shapes=False)
     AppliedRecord.objects.bulk_create(
         [AppliedRecord(realm=realm, kind=model.kind, key=key, content=wanted[key][1]) for key in changed],

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import re2
+
 from policies.bundle.convert import numbered
 from policies.bundle.directory_checks import Unique, check_roles
 from policies.bundle.merging import Part, each
@@ -10,6 +12,7 @@ from policies.bundle.problems import Place
 from policies.bundle.spec import NoticeSpec, PolicySpec, RuleSpec, listed
 from policies.cel.expression import Expression, Variables
 from policies.cel.runtime import CompileError
+from policies.cel.tree import Call, Const, walk
 from policies.notices import OBLIGATION_TYPES, computed
 from policies.resource_types import RESERVED_PREFIX, split_patterns
 from policies.roles import RoleGraph
@@ -30,14 +33,14 @@ class _Scope:
         self._reported: set[str] = set()
         for name in policy.variables:
             try:
-                self._variables.get(name)
+                _with_valid_patterns(self._variables.get(name))
             except CompileError as error:
                 self._report(error, place / "variables" / name)
                 self._reported.add(str(error))
 
     def compile(self, source: str, place: Place) -> Expression | None:
         try:
-            return Expression(source, self._variables)
+            return _with_valid_patterns(Expression(source, self._variables))
         except CompileError as error:
             self._report(error, place)
             return None
@@ -54,6 +57,20 @@ class _Scope:
     def _report(self, error: CompileError, place: Place) -> None:
         if str(error) not in self._reported:
             place.report("bad-expression", f"{place.name}: {error}", error.fix)
+
+
+def _with_valid_patterns(expression: Expression) -> Expression:
+    """The runtime would find a bad pattern only when a request reaches it."""
+    for node in walk(expression.tree):
+        match node:
+            case Call("matches", (_, Const(str(pattern)))):
+                options = re2.Options()
+                options.log_errors = False
+                try:
+                    re2.compile(pattern, options)
+                except re2.error:
+                    raise CompileError(f"{pattern!r} is not a valid RE2 pattern") from None
+    return expression
 
 
 def _check_policy(policy: PolicySpec, graph: RoleGraph, place: Place) -> None:

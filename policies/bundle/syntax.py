@@ -65,7 +65,8 @@ def compose(text: str) -> list[Any]:
     """The node tree of each YAML document, with positions."""
     try:
         return list(YAML(typ="safe", pure=True).compose_all(text))
-    except YAMLError as error:
+    # The parser meets a few mistakes, such as an unknown %YAML version, with errors of Python's own.
+    except (YAMLError, AssertionError, ValueError, OverflowError) as error:
         mark = getattr(error, "problem_mark", None)
         line = mark.line + 1 if mark else text.count("\n", 0, getattr(error, "position", 0)) + 1
         message = getattr(error, "problem", None) or str(error).partition("\n")[0]

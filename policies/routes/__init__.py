@@ -1,0 +1,1 @@
+"""Route trees: who may send which HTTP request. docs/gateway.md describes the format."""

@@ -17,6 +17,9 @@ from policies.node import Node
 from policies.request import Request
 from policies.resolution import Resolver
 from policies.resource_types import PDP, is_reserved
+from policies.routes.built_in import IDENTITY_GUARD
+from policies.routes.policy import RoutePolicy
+from policies.routes.requests import IDENTITY_TYPE, ROUTE_TYPE
 
 # Callers choose types and actions, so the table of candidates is bounded in both directions.
 _MOST_CANDIDATE_LISTS = 50_000
@@ -43,8 +46,13 @@ class Engine:
         self.index = RuleIndex(document.policies, keep_silent=self._combine is only_one_applicable)
         #: Policies that the index cannot sort by type and action. They follow the indexed ones.
         self.unindexed: list[Node] = []
+        self.routes = RoutePolicy("routes", document.routes, document.components)
         #: The built-in policy of each reserved type.
-        self._guards: dict[str, Node] = {SYSTEM_TYPE: SYSTEM_GUARD}
+        self._guards: dict[str, Node] = {
+            SYSTEM_TYPE: SYSTEM_GUARD,
+            IDENTITY_TYPE: IDENTITY_GUARD,
+            ROUTE_TYPE: self.routes,
+        }
         if not self.index.names(PDP):
             self._guards[PDP] = PDP_GUARD
         self._candidates: dict[tuple[str, str], tuple[Combine, Sequence[Node]]] = {}

@@ -125,6 +125,8 @@ class User(Account):
     #: Its accounts at trusted issuers, each {"issuer": ..., "subject": ...}.
     logins = models.JSONField(default=list, blank=True)
     banned = models.BooleanField(default=False)
+    #: Such a user is deleted with their last credentials.
+    self_registered = models.BooleanField(default=False, editable=False)
 
     class Meta:
         constraints = [

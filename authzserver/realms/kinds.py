@@ -44,7 +44,7 @@ class Kind:
 _ROLE = ("includes", "description", "exact")
 _GROUP = ("roles", "description")
 _ACCOUNT = ("roles", "groups", "properties", "enabled")
-_USER = (*_ACCOUNT, "username", "banned")
+_USER = (*_ACCOUNT, "username", "banned", "self_registered")
 _CLIENT = (*_ACCOUNT, "scopes", "grants", "redirect_uris", "web_origins", "resource_server", "uma", "xacml")
 _CLIENT_TOKENS = (
     "default_scopes",

@@ -7,6 +7,7 @@ from policies.bundle.spec import EntityUnderTest, ExampleSpec
 from policies.directory import Directory
 from policies.engine import Engine
 from policies.request import Action, Entity, Request, split_ref
+from policies.routes.requests import ROUTE_TYPE, VISITOR_TYPE
 
 _RESULTS = {
     "permit": {"Permit"},
@@ -44,8 +45,8 @@ def _request(example: ExampleSpec) -> Request:
 
 
 def _entity(given: str | EntityUnderTest) -> Entity:
-    return (
-        Entity(*split_ref(given))
-        if isinstance(given, str)
-        else Entity(given.type, given.id, given.properties)
-    )
+    if not isinstance(given, str):
+        return Entity(given.type, given.id, given.properties)
+    if given.startswith("/"):
+        return Entity(ROUTE_TYPE, given)
+    return Entity(*split_ref(given)) if ":" in given else Entity(VISITOR_TYPE, given)

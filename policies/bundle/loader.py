@@ -23,6 +23,7 @@ from policies.bundle.syntax import parse
 from policies.directory import Directory, MemoryDirectory
 from policies.engine import Engine
 from policies.roles import RoleGraph
+from policies.routes.checks import check_routes
 
 
 @dataclass
@@ -98,6 +99,7 @@ def _load(
     else:
         _refuse_directory_keys(parts)
     check_policies(parts, roles)
+    check_routes(parts, roles)
     realm = spec.realm or default_realm
     if spec.realm is None and not _is_realm_name(realm):
         problems.append(

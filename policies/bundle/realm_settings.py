@@ -67,6 +67,8 @@ class TokensSpec(Shape):
     key1: TokenKey | None = None
     lifetime: Seconds = 2592000
     refresh: Annotated[float, Meta(ge=0, le=_TEN_YEARS)] = 600
+    #: How long after a login its tokens end, however often they were renewed.
+    max_age: Seconds = 31536000
 
 
 class TrustSpec(Shape):

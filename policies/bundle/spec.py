@@ -19,6 +19,23 @@ RuleCombining = Literal[
 ]
 PolicyCombining = Literal[RuleCombining, "only-one-applicable"]
 Grant = Literal["client_credentials", "password", "authorization_code", "refresh_token"]
+PathSegment = Annotated[
+    str, Meta(pattern=r"^[A-Za-z0-9_~-][A-Za-z0-9._~-]*$", title="one segment of a path, such as posts")
+]
+SubjectUnderTest = Annotated[
+    str,
+    Meta(
+        pattern=r"^(anonymous|newcomer|[^\x00-\x1f\x7f:]+:[^\x00-\x1f\x7f]+)$",
+        title="a reference such as user:morty, or for a route anonymous or newcomer",
+    ),
+]
+ResourceUnderTest = Annotated[
+    str,
+    Meta(
+        pattern=r"^(/|[^\x00-\x1f\x7f:]+:[^\x00-\x1f\x7f])[^\x00-\x1f\x7f]*$",
+        title="a reference such as folder:plans, or a route's path",
+    ),
+]
 
 
 def listed(names: str | list[str] | None) -> list[str]:
@@ -49,6 +66,8 @@ class UserSpec(Shape):
     password: Secret | None = None
     password_hash: str | None = None
     logins: list[LoginSpec] = []
+    #: Such a user is deleted with their last credentials.
+    self_registered: bool = False
     roles: list[RoleName] = []
     groups: list[GroupPath] = []
     properties: dict[str, Any] = {}
@@ -150,6 +169,18 @@ class PolicySpec(Shape):
     rules: list[RuleSpec] = []
 
 
+class ComponentSpec(Shape):
+    """Reusable routes. They carry `policy` labels, to which the `routes` tree attaches directives."""
+
+    name: PathSegment
+    namespace: PathSegment = "default"
+    routes: dict[str, Any] = {}
+
+    @property
+    def mount(self) -> str:
+        return f"/{self.name}" if self.namespace == "default" else f"/{self.namespace}/{self.name}"
+
+
 class EntityUnderTest(Shape):
     type: Name
     id: Name
@@ -165,9 +196,9 @@ class ExampleSpec(Shape, kw_only=True):
     """A test: a request and its expected result. `deny` stands for anything but a permit."""
 
     name: str = ""
-    subject: Ref | EntityUnderTest
+    subject: SubjectUnderTest | EntityUnderTest
     action: Name | ActionUnderTest
-    resource: Ref | EntityUnderTest
+    resource: ResourceUnderTest | EntityUnderTest
     context: dict[str, Any] = {}
     now: datetime | None = None
     expect: Literal["permit", "deny", "not-applicable", "indeterminate"]
@@ -182,6 +213,9 @@ class PolicyKeys(Shape):
     #: Names of properties that the decision log never stores.
     sensitive: list[Name] = []
     policies: list[PolicySpec] = []
+    #: A tree of routes, methods and directives. policies.routes reads and checks it.
+    routes: dict[str, Any] = {}
+    components: list[ComponentSpec] = []
     tests: list[ExampleSpec] = []
 
 
@@ -190,6 +224,9 @@ class PolicyDocument(PolicyKeys):
 
     def named_roles(self) -> Iterator[tuple[str, str]]:
         """Each role that a policy names, with words for where."""
+        from policies.routes.checks import named_roles  # It imports this module.
+
+        yield from named_roles(self)
         for policy in self.policies:
             for position, rule in enumerate(policy.rules, 1):
                 for role in listed(rule.roles):

@@ -6,7 +6,16 @@ from dataclasses import dataclass, field, replace
 from policies.bundle.problems import Place
 from policies.bundle.spec import ComponentSpec
 from policies.roles import covering
-from policies.routes.declarations import Attachment, Branch, Declared, Entry, Pattern, Reader, entries, extended
+from policies.routes.declarations import (
+    Attachment,
+    Branch,
+    Declared,
+    Entry,
+    Pattern,
+    Reader,
+    entries,
+    extended,
+)
 from policies.routes.directives import Directive, Incept
 
 #: A pattern without the names of its placeholders.
@@ -52,6 +61,8 @@ class _Inherited:
     labels: tuple[str, ...] = ()
     attachments: tuple[Attachment, ...] = ()
     upstream: str = ""
+    #: Whether it, or a branch that it is nested in, is isolated.
+    isolated: bool = False
 
     def within(self, branch: Branch) -> "_Inherited":
         outer = _Inherited() if branch.isolated else self
@@ -60,6 +71,7 @@ class _Inherited:
             (branch.label, *outer.labels) if branch.label else outer.labels,
             (*branch.attachments, *outer.attachments),
             branch.upstream or self.upstream,
+            branch.isolated or self.isolated,
         )
 
 
@@ -107,7 +119,7 @@ class _Compiler:
             rank = (*rank, (added.count(None), self._turns.setdefault((rank, added), len(self._turns))))
         own = outer.within(node)
         if in_component:
-            own = self._joined(own, node.pattern, isolated=node.isolated)
+            own = self._joined(own, node.pattern)
         else:
             self._context.setdefault(shape(node.pattern), []).append((node, own))
         # A route that only carries an attachment must not hide the route that it is for.
@@ -117,13 +129,13 @@ class _Compiler:
         for child in node.children:
             self._walk(child, own, rank, len(node.pattern), in_component=in_component)
 
-    def _joined(self, own: _Inherited, pattern: Pattern, *, isolated: bool = False) -> _Inherited:
+    def _joined(self, own: _Inherited, pattern: Pattern) -> _Inherited:
         """With what the `routes` tree says of a component's route."""
         twins = self._context.get(shape(pattern), [])
         if any(twin.isolated for twin, _ in twins):
-            own, isolated = replace(own, attachments=()), True
+            own = replace(own, attachments=(), isolated=True)
         for twin, reach in twins:
-            attached = twin.attachments if isolated else reach.attachments
+            attached = twin.attachments if own.isolated else reach.attachments
             own = replace(
                 own,
                 attachments=tuple(dict.fromkeys([*attached, *own.attachments])),
@@ -142,7 +154,9 @@ def _endpoint(verb: str, method: Branch, node: _Inherited) -> Endpoint:
         *(directive for attachment in attachments for directive in attachment.directives),
     ]
     # An attachment may call a placeholder by another name than the component does.
-    bound = [(one.directive.bound(_positions(method.pattern) | _positions(one.pattern)), one) for one in declared]
+    bound = [
+        (one.directive.bound(_positions(method.pattern) | _positions(one.pattern)), one) for one in declared
+    ]
     return Endpoint(verb, method, bound, whole.labels, attachments, whole.upstream)
 
 

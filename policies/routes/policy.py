@@ -28,7 +28,9 @@ def compile_checked(title: str, routes: Mapping[str, Any], components: Sequence[
 class RoutePolicy:
     """NotApplicable means that no credentials could help: there is no such route and method."""
 
-    def __init__(self, title: str, routes: Mapping[str, Any], components: Sequence[ComponentSpec] = ()) -> None:
+    def __init__(
+        self, title: str, routes: Mapping[str, Any], components: Sequence[ComponentSpec] = ()
+    ) -> None:
         self._title = title
         self._table = RouteTable(compile_checked(title, routes, components).routes)
 

@@ -50,10 +50,10 @@ class RouteTable:
 
 
 def _merged(first: Route, second: Route) -> Route:
-    """The first match is final, except that the `routes` tree adds methods to a component and replaces some."""
+    """The first match is final, but the `routes` tree may add and replace methods of a component."""
     if not first.endpoints:
         return second
     if first.in_component == second.in_component:
         return first
     component, context = (first, second) if first.in_component else (second, first)
-    return Route(first.declaration, first.rank, first.in_component, component.endpoints | context.endpoints)
+    return Route(first.declaration, first.rank, False, component.endpoints | context.endpoints)

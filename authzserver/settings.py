@@ -49,6 +49,8 @@ INSTALLED_APPS = [
     "authzserver.credentials",
     "authzserver.decisions",
     "protocols.authzen",
+    "protocols.management",
+    "drf_spectacular_sidecar",
 ]
 # Sessions, CSRF and messages are not here: `http.pages.page` gives them to the views that want them.
 MIDDLEWARE = [
@@ -86,6 +88,18 @@ CSRF_FAILURE_VIEW = "authzserver.http.pages.csrf_failure"
 STATIC_URL = f"{_public.path}/static/"
 WHITENOISE_STATIC_PREFIX = "/static/"
 WHITENOISE_USE_FINDERS = True
+
+REST_FRAMEWORK = {
+    "DEFAULT_SCHEMA_CLASS": "protocols.management.schema.ManagementSchema",
+    "URL_FORMAT_OVERRIDE": None,
+}
+SPECTACULAR_SETTINGS = {
+    "OAS_VERSION": "3.1.0",
+    "COMPONENT_SPLIT_REQUEST": True,
+    "SORT_OPERATIONS": False,
+    "PREPROCESSING_HOOKS": ["protocols.management.schema.without_final_slashes"],
+    "POSTPROCESSING_HOOKS": [],
+}
 
 DATABASES = env.databases()
 DATABASE_ROUTERS = ["authzserver.decisions.routing.LogRouter"]

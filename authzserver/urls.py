@@ -12,4 +12,6 @@ def in_realms(module: str) -> URLResolver:
     return re_path(r"^(?:(?:auth/)?realms/(?P<realm>[^/]+)/)?", include(module))
 
 
-urlpatterns: list[URLPattern | URLResolver] = []
+urlpatterns: list[URLPattern | URLResolver] = [
+    re_path(r"^api/", include("protocols.management.urls")),
+]

@@ -66,18 +66,18 @@ def validate(realm: Realm, records: Sequence[Record], *, check_shapes: bool = Tr
     model = type(records[0])
     if check_shapes:
         for record in records:
-            _check_shape(record, _SHAPES[model])
+            check_shape(record)
     _check_keys(realm, records)
     _CHECKS[model](realm, records)
 
 
-def _check_shape(record: Record, shape: Mapping[str, Any]) -> None:
+def check_shape(record: Record) -> None:
     unset = {
         field.name for field in record._meta.fields if field.null and getattr(record, field.attname) is None
     }
     errors = {
         name: found
-        for name, kind in shape.items()
+        for name, kind in _SHAPES[type(record)].items()
         if name not in unset and (found := mistakes(getattr(record, name), kind, name))
     }
     if errors:

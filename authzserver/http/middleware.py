@@ -9,10 +9,14 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from authzserver.errors import HttpError, Unavailable
 
 
+def error_body(status: int, message: str) -> dict[str, str]:
+    return {"error": HTTPStatus(status).phrase.lower().replace(" ", "_"), "error_description": message}
+
+
 def error_response(error: HttpError) -> JsonResponse:
-    code = HTTPStatus(error.status).phrase.lower().replace(" ", "_")
-    body = {"error": code, "error_description": error.message}
-    return JsonResponse(body, status=error.status, headers=dict(error.headers))
+    return JsonResponse(
+        error_body(error.status, error.message), status=error.status, headers=dict(error.headers)
+    )
 
 
 def not_found(request: HttpRequest, exception: Exception | None = None) -> JsonResponse:

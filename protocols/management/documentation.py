@@ -1,0 +1,47 @@
+"""The OpenAPI document, and the page that shows it. Both are public: they say nothing of any realm."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import render
+from django.views.decorators.clickjacking import xframe_options_deny
+from django.views.decorators.http import require_safe
+from drf_spectacular.generators import SchemaGenerator
+from ruamel.yaml import YAML
+
+from authzserver.realms.snapshot import public_url
+
+#: The decision routes are not DRF views, so their part is written by hand. A test holds it to the server.
+_WRITTEN = Path(__file__).with_name("openapi.yaml")
+
+
+@cache
+def openapi() -> dict[str, Any]:
+    written = YAML(typ="safe", pure=True).load(_WRITTEN)
+    generated = SchemaGenerator().get_schema(public=True)
+    written["paths"] |= generated["paths"]
+    written["components"]["schemas"] |= generated["components"]["schemas"]
+    return written
+
+
+@require_safe
+def document(request: HttpRequest) -> JsonResponse:
+    return JsonResponse(openapi() | {"servers": [{"url": urlsplit(public_url()).path or "/"}]})
+
+
+@require_safe
+@xframe_options_deny
+def browser(request: HttpRequest) -> HttpResponse:
+    return render(
+        request, "management/docs.html", {"document": f"{urlsplit(public_url()).path}/api/openapi.json"}
+    )
+
+
+@require_safe
+def index(request: HttpRequest) -> JsonResponse:
+    return JsonResponse(
+        {"documentation": f"{public_url()}/api/docs", "openapi": f"{public_url()}/api/openapi.json"}
+    )

@@ -1,0 +1,90 @@
+"""Entities, one at a time or in bulk."""
+
+from django.core.exceptions import ValidationError
+from django.db.models import QuerySet
+from drf_spectacular.utils import extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from authzserver.directory import store
+from authzserver.directory.models import Entity, EntityLink, Record
+from authzserver.directory.validation import check_shape
+from authzserver.errors import BadRequest
+from authzserver.realms.changes import Changes
+from protocols.management import serializers as shapes
+from protocols.management.directory import RecordViewSet, Values, filled
+from protocols.management.failures import api_name
+from protocols.management.fields import Text
+from protocols.management.paging import PageQuery
+
+
+class EntityQuery(PageQuery):
+    type = Text(required=False)
+    parent = Text(required=False, help_text="A reference such as folder:plans.")
+
+
+class Entities(RecordViewSet):
+    area = "entities"
+    model = Entity
+    serializer_class = shapes.EntitySerializer
+    query_class = EntityQuery
+
+    def filter_queryset(self, queryset: QuerySet) -> QuerySet:
+        if "type" in self.query:
+            queryset = queryset.filter(type=self.query["type"])
+        if parent := self.query.get("parent"):
+            return queryset.filter(
+                links__realm=self.realm, links__relation=EntityLink.PARENT, links__target=parent
+            )
+        return queryset
+
+    @extend_schema(
+        summary="Create or replace an entity",
+        request=shapes.EntityContentSerializer,
+        responses=dict.fromkeys((200, 201), shapes.EntitySerializer),
+    )
+    def update(self, request: Request, **kwargs: str) -> Response:
+        values = self.keyed(self.body(shapes.EntityContentSerializer))
+        with self.changing() as changes:
+            store.save(changes, entity := _replaced(changes, [values])[0])
+        return Response(self.written(entity), 201 if changes.counts["created", "entity"] else 200)
+
+    @extend_schema(
+        summary="Create, replace and delete entities: all or nothing",
+        request=shapes.BulkSerializer,
+        responses=shapes.BulkResultSerializer,
+    )
+    def bulk(self, request: Request, **kwargs: str) -> Response:
+        body = self.body(shapes.BulkSerializer)
+        doomed = set(map(Entity.key_of, body["delete"]))
+        if both := doomed.intersection(map(Entity.key_of, body["upsert"])):
+            raise BadRequest(f"The entity {min(both)} is both upserted and deleted.".replace("\t", ":"))
+        _check_shapes(body["upsert"])
+        with self.changing() as changes:
+            # Workers that have cached some of these must not mix them with the new ones.
+            changes.new_epoch = True
+            store.save_all(changes, _replaced(changes, body["upsert"]), check_shapes=False)
+            created, updated = changes.counts["created", "entity"], changes.counts["updated", "entity"]
+            deleted = list(Entity.find(changes.realm.pk, doomed).values())
+            store.delete_all(changes, deleted)
+        unchanged = len(body["upsert"]) - created - updated
+        return Response(
+            {"created": created, "updated": updated, "unchanged": unchanged, "deleted": len(deleted)}
+        )
+
+
+def _replaced(changes: Changes, wanted: list[Values]) -> list[Record]:
+    stored = Entity.find(changes.realm.pk, list(map(Entity.key_of, wanted)))
+    return [filled(stored.get(Entity.key_of(values)) or Entity(), values) for values in wanted]
+
+
+def _check_shapes(wanted: list[Values]) -> None:
+    """The store's own check, made here so that the error can say which item it concerns."""
+    for position, values in enumerate(wanted):
+        try:
+            check_shape(Entity(**values))
+        except ValidationError as error:
+            found = error.message_dict.items()
+            raise ValidationError(
+                {f"upsert.{position}.{api_name(name)}": text for name, text in found}
+            ) from None

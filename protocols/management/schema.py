@@ -1,0 +1,70 @@
+"""Describes the management API's views to drf-spectacular."""
+
+import re
+from typing import Any
+
+from drf_spectacular.openapi import AutoSchema
+from drf_spectacular.utils import OpenApiParameter, OpenApiResponse
+
+from protocols.management.failures import FailureSerializer
+
+_SUMMARIES = {
+    "list": "List {area}",
+    "retrieve": "Read {one}",
+    "create": "Create {one}",
+    "partial_update": "Change some fields of {one}",
+    "destroy": "Delete {one}, and take it out of whatever names it",
+}
+_FAILURES = {
+    400: "The request is not valid.",
+    401: "The credential is missing, or not valid in this realm.",
+    403: "The caller lacks the role, or the change concerns a system role wider than its own.",
+    404: "There is no such realm or record.",
+    429: "Too many passwords were sent. Use a token.",
+    503: "The database does not answer.",
+}
+_WRITE_FAILURES = {
+    409: "A name is taken, a role is in use, or the base version is stale.",
+    413: "The body is too large.",
+    415: "The body is not application/json.",
+}
+
+
+def without_final_slashes(endpoints: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    return [(path.removesuffix("/"), *rest) for path, *rest in endpoints if path.startswith("/api/v1/")]
+
+
+class ManagementSchema(AutoSchema):
+    view: Any
+
+    def get_operation_id(self) -> str:
+        return f"{self.view.area}_{self.view.action}"
+
+    def get_tags(self) -> list[str]:
+        return [self.view.area.capitalize()]
+
+    def get_summary(self) -> str:
+        kind = self.view.model.kind
+        one = f"an {kind}" if kind.startswith("e") else f"a {kind}"
+        return _SUMMARIES[self.view.action].format(area=self.view.area, one=one)
+
+    def get_description(self) -> str:
+        return "Needs " + " and ".join(f"`{role}`" for role in self.view.needed_roles(self.method)) + "."
+
+    def get_auth(self) -> list[Any]:
+        return [{"bearer": []}, {"identityToken": []}, {"basic": []}]
+
+    def get_override_parameters(self) -> list[Any]:
+        names = re.findall(r"{(\w+)}", self.path)
+        in_path = [OpenApiParameter(name, int if name == "number" else str, "path") for name in names]
+        return [*in_path, self.view.query_class] if self.view.action == "list" else in_path
+
+    def _is_list_view(self, serializer: Any = None) -> bool:
+        return self.view.action == "list"
+
+    def _get_response_bodies(self, direction: Any = "response") -> dict[str, Any]:
+        failures = _FAILURES if self.method == "GET" else _FAILURES | _WRITE_FAILURES
+        return super()._get_response_bodies(direction) | {
+            str(status): self._get_response_for_code(OpenApiResponse(FailureSerializer, text), str(status))
+            for status, text in sorted(failures.items())
+        }

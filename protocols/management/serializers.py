@@ -1,0 +1,150 @@
+"""Directory records as JSON. These check types only: `directory.store` judges the values."""
+
+from typing import Any, get_args
+
+from rest_framework import serializers
+from rest_framework.serializers import ChoiceField, DictField, ListField
+
+from authzserver.directory.models import Client, User
+from policies.bundle.spec import Grant
+from protocols.management.fields import Flag, Strict, Text, Whole, texts
+
+MOST_IN_BULK = 2000
+CREDENTIALS = ("secret", "api_key")
+
+
+def _choices(field: str) -> ChoiceField:
+    return ChoiceField([value for value, _ in Client._meta.get_field(field).flatchoices], required=False)
+
+
+def _credentials(help_text: str) -> ListField:
+    return ListField(child=ChoiceField(CREDENTIALS), required=False, write_only=True, help_text=help_text)
+
+
+class RecordSerializer(Strict):
+    from_bundle = Flag(read_only=True, help_text="Whether `apply` manages it.")
+
+
+class RoleSerializer(RecordSerializer):
+    name = Text()
+    description = Text(required=False, allow_blank=True)
+    includes = texts()
+    exact = Flag(
+        required=False, help_text="Holding a wider scope does not list this among a subject's roles."
+    )
+
+
+class GroupSerializer(RecordSerializer):
+    path = Text(help_text="Such as /eng/web.")
+    description = Text(required=False, allow_blank=True)
+    roles = texts()
+
+
+class AccountSerializer(RecordSerializer):
+    id = Text(source="uid")
+    roles = texts()
+    groups = texts()
+    effective_roles = serializers.SerializerMethodField(
+        help_text="With those of its groups, and all includes."
+    )
+    properties = DictField(required=False)
+    enabled = Flag(required=False)
+    created = serializers.DateTimeField(read_only=True)
+
+    def get_effective_roles(self, account: User | Client) -> list[str]:
+        graph = self.context["view"].manager.snapshot.roles
+        return sorted(graph.membership(tuple(account.roles), tuple(account.groups))[0])
+
+
+class LoginSerializer(Strict):
+    issuer = Text()
+    subject = Text()
+
+
+class UserSerializer(AccountSerializer):
+    id = Text(source="uid", required=False, help_text="The username, unless it is given. It never changes.")
+    username = Text()
+    banned = Flag(required=False)
+    logins = LoginSerializer(many=True, required=False, help_text="Its accounts at trusted issuers.")
+    password = Text(
+        required=False,
+        write_only=True,
+        allow_null=True,
+        min_length=8,
+        max_length=1024,
+        help_text="null removes it.",
+    )
+    has_password = serializers.SerializerMethodField()
+
+    def get_has_password(self, user: User) -> bool:
+        return bool(user.password_hash)
+
+
+class ClientSerializer(AccountSerializer):
+    scopes = texts()
+    default_scopes = texts()
+    optional_scopes = texts()
+    grants = ListField(child=ChoiceField(get_args(Grant)), required=False)
+    redirect_uris = texts()
+    post_logout_redirect_uris = texts()
+    web_origins = texts()
+    role_scope = texts(allow_null=True, help_text="The roles that its tokens may carry; null for all.")
+    audiences = texts()
+    token_lifetime = Whole(required=False, allow_null=True, min_value=1, help_text="In seconds.")
+    service_account_id = Text(read_only=True, allow_blank=True)
+    resource_server = Flag(required=False)
+    uma = _choices("uma")
+    xacml = _choices("xacml")
+    has_secret = serializers.SerializerMethodField()
+    has_api_key = serializers.SerializerMethodField()
+    generate = _credentials("Makes new ones, in place of the old. Only this response shows them.")
+    revoke = _credentials("Removes them. A client with neither is public.")
+
+    def get_has_secret(self, client: Client) -> bool:
+        return bool(client.secret_hash)
+
+    def get_has_api_key(self, client: Client) -> bool:
+        return bool(client.api_key_hash)
+
+    def validate(self, values: dict[str, Any]) -> dict[str, Any]:
+        if set(values.get("generate", ())) & set(values.get("revoke", ())):
+            raise serializers.ValidationError(
+                {"revoke": "Name a credential in generate or here, not in both."}
+            )
+        return values
+
+
+class IssuedClientSerializer(ClientSerializer):
+    """A client, with the credentials that were just generated."""
+
+    secret = Text(required=False)
+    api_key = Text(required=False)
+
+
+class EntityKeySerializer(Strict):
+    type = Text()
+    id = Text(source="uid")
+
+
+class EntityContentSerializer(RecordSerializer):
+    type = Text(required=False)
+    id = Text(source="uid", required=False)
+    properties = DictField(default=dict)
+    parents = texts(default=list, help_text="References such as folder:plans.")
+    relations = DictField(child=texts(), default=dict, help_text="Each with members such as group:/eng.")
+
+
+class EntitySerializer(EntityKeySerializer, EntityContentSerializer):
+    pass
+
+
+class BulkSerializer(Strict):
+    upsert = EntitySerializer(many=True, default=list, max_length=MOST_IN_BULK)
+    delete = EntityKeySerializer(many=True, default=list, max_length=MOST_IN_BULK)
+
+
+class BulkResultSerializer(Strict):
+    created = Whole()
+    updated = Whole()
+    unchanged = Whole()
+    deleted = Whole()

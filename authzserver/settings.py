@@ -10,6 +10,8 @@ AUTHZ_DATA_DIR = env.data_dir()
 AUTHZ_PUBLIC_URL = env.base_url("AUTHZ_PUBLIC_URL")
 # `serve` tells its workers this. It stands in for a public URL that is not set.
 AUTHZ_LISTEN_URL = env.text("AUTHZ_LISTEN_URL", "http://127.0.0.1:8000")
+# `serve` sets this for its workers, from --mock-tokens alone.
+AUTHZ_MOCK_TOKENS = env.text("AUTHZ_MOCK_TOKENS") == "on"
 AUTHZ_DEFAULT_REALM = env.text("AUTHZ_DEFAULT_REALM")
 
 AUTHZ_MAX_BODY_BYTES = env.count("AUTHZ_MAX_BODY_BYTES", 4 * 1024 * 1024)

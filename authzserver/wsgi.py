@@ -14,8 +14,9 @@ def _application() -> WSGIApplication:
     from authzserver import health
     from authzserver.http.router import Router
     from protocols.authzen import routes as authzen
+    from protocols.xacml import routes as xacml
 
-    return Router([*health.ROUTES, *authzen.ROUTES], django)
+    return Router([*health.ROUTES, *authzen.ROUTES, *xacml.ROUTES], django)
 
 
 application = _application()

@@ -86,8 +86,8 @@ def _unless(default: Effect, exception: Effect) -> Combine:
     return combine
 
 
-def _either_way(result: Decision) -> Decision:
-    """These two algorithms do not track what an Indeterminate might have been."""
+def either_way(result: Decision) -> Decision:
+    """For the algorithms that do not track what an Indeterminate might have been."""
     known = result.effect in (PERMIT, DENY, NOT_APPLICABLE)
     return result if known else replace(result, effect=INDETERMINATE_DP)
 
@@ -96,7 +96,7 @@ def first_applicable(children: Sequence[Node], facts: Facts) -> Decision:
     for child in children:
         result = child.evaluate(facts)
         if result.effect is not NOT_APPLICABLE:
-            return _either_way(result)
+            return either_way(result)
     return NO_MATCH
 
 
@@ -111,7 +111,7 @@ def only_one_applicable(children: Sequence[Node], facts: Facts) -> Decision:
         if chosen is not None:
             return Decision(INDETERMINATE_DP, errors=(Fault(PROCESSING_ERROR, "several policies apply"),))
         chosen = child
-    return NO_MATCH if chosen is None else _either_way(chosen.evaluate(facts))
+    return NO_MATCH if chosen is None else either_way(chosen.evaluate(facts))
 
 
 deny_overrides = _overrides(DENY, PERMIT)

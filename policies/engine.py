@@ -46,6 +46,10 @@ class Engine:
         self.index = RuleIndex(document.policies, keep_silent=self._combine is only_one_applicable)
         #: Policies that the index cannot sort by type and action. They follow the indexed ones.
         self.unindexed: list[Node] = []
+        if document.xml:
+            from policies.xacml.compiler import roots
+
+            self.unindexed += roots(document.xml)
         self.routes = RoutePolicy("routes", document.routes, document.components)
         #: The built-in policy of each reserved type.
         self._guards: dict[str, Node] = {

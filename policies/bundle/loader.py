@@ -20,6 +20,7 @@ from policies.bundle.settings_checks import check_settings
 from policies.bundle.shape import RealmName
 from policies.bundle.spec import BundleSpec, PolicyDocument
 from policies.bundle.syntax import parse
+from policies.bundle.xml_files import checked_xml, is_xml
 from policies.directory import Directory, MemoryDirectory
 from policies.engine import Engine
 from policies.roles import RoleGraph
@@ -87,10 +88,14 @@ def _load(
                 Problem(shown, 0, "unknown-format", f"a bundle's files end in {', '.join(SUFFIXES)}")
             )
             continue
+        if is_xml(name):
+            continue
         found = _parts(shown, text, problems)
         parts += found
         if (kept := policy_text(name, text, found)) is not None:
             policy_files[name] = kept
+    xml = checked_xml(texts, folder, problems)
+    policy_files |= xml
     spec = merge(parts)
     if roles is None:
         roles = RoleGraph(spec.roles, spec.groups)
@@ -107,7 +112,7 @@ def _load(
         )
     if not all(problem.warning for problem in problems):
         raise BundleError(problems)
-    document = PolicyDocument(**{key: getattr(spec, key) for key in POLICY_KEYS})
+    document = PolicyDocument(**{key: getattr(spec, key) for key in POLICY_KEYS}, xml=xml)
     return Bundle(realm, spec, document, policy_files, problems, parts)
 
 

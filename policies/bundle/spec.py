@@ -222,11 +222,18 @@ class PolicyKeys(Shape):
 class PolicyDocument(PolicyKeys):
     """Everything that an engine is built from. It is stored as JSON with each policy version."""
 
+    #: The text of each XACML policy file, by its name.
+    xml: dict[str, str] = {}
+
     def named_roles(self) -> Iterator[tuple[str, str]]:
         """Each role that a policy names, with words for where."""
         from policies.routes.checks import named_roles  # It imports this module.
 
         yield from named_roles(self)
+        if self.xml:
+            from policies.xacml.compiler import XmlPolicies
+
+            yield from XmlPolicies(self.xml, []).roles
         for policy in self.policies:
             for position, rule in enumerate(policy.rules, 1):
                 for role in listed(rule.roles):

@@ -29,6 +29,9 @@ class Command(base.Command):
             "--workers", type=int, default=min(os.cpu_count() or 1, 4), help="processes (one a core, up to 4)"
         )
         parser.add_argument("--watch", action="store_true", help="apply a bundle again when its files change")
+        parser.add_argument(
+            "--mock-tokens", action="store_true", help="let /pdp take unsigned JSON tokens from this machine"
+        )
 
     def handle(self, *args: Any, **options: Any) -> None:
         server = self._server(options["host"], options["port"], options["workers"])
@@ -39,6 +42,9 @@ class Command(base.Command):
         connections.close_all()
         if watcher:
             threading.Thread(target=watcher.run, args=(self._apply_again,), daemon=True).start()
+        os.environ["AUTHZ_MOCK_TOKENS"] = "on" if options["mock_tokens"] else "off"
+        if options["mock_tokens"]:
+            self.warn("warning: with --mock-tokens, any program on this machine can ask /pdp as anyone")
         server.run(lambda: self._announce(server, realms, options["demo"]))
 
     def _server(self, host: str, port: int, workers: int) -> Server:

@@ -1,0 +1,58 @@
+"""PingAuthorize's mock access token: the claims themselves, as JSON. Anyone can write one."""
+
+import time
+from urllib.parse import urlsplit
+
+import msgspec
+from msgspec import Struct
+
+from authzserver.credentials.callers import Caller, unauthenticated
+from authzserver.errors import BadRequest
+from authzserver.http.bodies import checked_json, decode_json
+from authzserver.http.messages import Environ
+from authzserver.realms.snapshot import Snapshot
+from authzserver.server import is_loopback
+from policies import Entity
+
+_PROXY_HEADERS = ("HTTP_FORWARDED", "HTTP_X_FORWARDED", "HTTP_X_REAL_IP", "HTTP_VIA")
+
+
+class _Claims(Struct):
+    active: bool = False
+    scope: str = ""
+    sub: str = ""
+    client_id: str = ""
+    exp: float | None = None
+
+
+_CLAIMS = msgspec.json.Decoder(_Claims)
+
+
+def mock_caller(environ: Environ, snapshot: Snapshot) -> Caller | None:
+    """None if the request has no mock token. Raises a 401 for one that is not accepted."""
+    scheme, _, token = environ.get("HTTP_AUTHORIZATION", "").partition(" ")
+    if scheme.lower() != "bearer" or not token.lstrip().startswith("{"):
+        return None
+    if not _is_direct(environ):
+        raise unauthenticated(snapshot, "A mock token works only in a direct request over loopback.")
+    try:
+        claims = decode_json(checked_json(token.encode("latin-1", "replace")), _CLAIMS)
+    except BadRequest as error:
+        raise unauthenticated(snapshot, f"The mock token is not valid: {error}") from None
+    if not claims.active or (claims.exp is not None and claims.exp <= time.time()):
+        raise unauthenticated(snapshot, "The mock token is not active.")
+    client = snapshot.directory.client(claims.client_id) if claims.client_id else None
+    if client is not None and client.blocked:
+        raise unauthenticated(snapshot, f"The mock token's client is {client.blocked}.")
+    kind, id = (snapshot.engine.user_type, claims.sub) if claims.sub else ("client", claims.client_id)
+    return Caller(Entity(kind, id, {"scopes": claims.scope.split()}), client, f"mock:{id}")
+
+
+def _is_direct(environ: Environ) -> bool:
+    """A proxy on this machine, or a web page under a rebound name, also connects from loopback."""
+    try:
+        host = urlsplit("//" + environ.get("HTTP_HOST", "")).hostname or ""
+    except ValueError:
+        return False
+    proxied = any(name.startswith(_PROXY_HEADERS) for name in environ)
+    return is_loopback(environ.get("REMOTE_ADDR", "")) and is_loopback(host) and not proxied

@@ -1,0 +1,104 @@
+"""A request body, as versions 1.0 and 1.1 of the JSON profile write it.
+
+Version 1.0 puts a bare object where a list has one item. Unknown members are refused: a misspelt one would
+hide attributes from a deny rule.
+"""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+from authzserver.http.bodies import checked_json, decode_json
+from policies.request import Name
+from policies.xacml.identifiers import ACTION, ENVIRONMENT, RESOURCE, SUBJECT, XACML
+
+T = TypeVar("T")
+Value = str | bool | int | float | dict[str, Any]
+
+SHORTHANDS = {
+    "AccessSubject": SUBJECT,
+    "Action": ACTION,
+    "Resource": RESOURCE,
+    "Environment": ENVIRONMENT,
+    "RecipientSubject": f"{XACML}1.0:subject-category:recipient-subject",
+    "IntermediarySubject": f"{XACML}1.0:subject-category:intermediary-subject",
+    "Codebase": f"{XACML}1.0:subject-category:codebase",
+    "CodeBase": f"{XACML}1.0:subject-category:codebase",
+    "RequestingMachine": f"{XACML}1.0:subject-category:requesting-machine",
+}
+
+
+class _Object(Struct, gc=False, rename="pascal", forbid_unknown_fields=True, omit_defaults=True):
+    pass
+
+
+class SentAttribute(_Object):
+    attribute_id: Name
+    value: Value | list[Value]
+    data_type: str | None = None
+    issuer: str | None = None
+    include_in_result: bool = False
+
+
+class SentCategory(_Object):
+    category_id: str | None = None
+    id: str | None = None
+    attribute: list[SentAttribute] | SentAttribute = []
+    #: Only XPath could read it.
+    content: str | None = None
+
+
+class Reference(_Object):
+    reference_id: Annotated[list[str], Meta(min_length=1)]
+
+
+class _MultiRequests(_Object):
+    request_reference: Annotated[list[Reference], Meta(min_length=1)] | Reference
+
+
+Categories = list[SentCategory] | SentCategory | None
+
+
+class SentRequest(_Object):
+    return_policy_id_list: bool = False
+    combined_decision: bool = False
+    x_path_version: str | None = None
+    multi_requests: _MultiRequests | None = None
+    access_subject: Categories = None
+    action: Categories = None
+    resource: Categories = None
+    environment: Categories = None
+    recipient_subject: Categories = None
+    intermediary_subject: Categories = None
+    codebase: Categories = None
+    code_base: Categories = None
+    requesting_machine: Categories = None
+    category: Categories = None
+
+    def members(self) -> Iterator[tuple[str, list[SentCategory]]]:
+        """The categories under each member that has some, with that member's name."""
+        for field, name in _CATEGORY_MEMBERS:
+            if given := getattr(self, field):
+                yield name, listed(given)
+
+
+class _Body(_Object):
+    request: SentRequest
+
+
+_CATEGORY_MEMBERS = [
+    (field.name, field.encode_name)
+    for field in msgspec.structs.fields(SentRequest)
+    if field.type == Categories
+]
+_BODY = msgspec.json.Decoder(_Body)
+
+
+def listed(given: list[T] | T) -> list[T]:
+    return given if isinstance(given, list) else [given]
+
+
+def parse(body: bytes) -> SentRequest:
+    return decode_json(checked_json(body), _BODY).request

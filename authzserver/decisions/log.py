@@ -12,7 +12,7 @@ from django.db import Error as DatabaseError
 from django.db import connections, transaction
 
 from authzserver.database.link import link
-from authzserver.decisions import records, retention
+from authzserver.decisions import records, retention, tally
 from authzserver.decisions.models import DecisionRecord
 from authzserver.decisions.records import Call, Origin
 from authzserver.decisions.routing import log_database
@@ -91,7 +91,9 @@ class DecisionLog:
                 self._drop(1, type(error).__name__)
         try:
             if rows:
-                _insert(rows)
+                with transaction.atomic(log_database()):
+                    _insert(rows)
+                    tally.add(calls)
                 self._bytes_since_pruning += sum(row[-1] for row in rows)
         except DatabaseError as error:
             self._drop(len(rows), str(error).partition("\n")[0])
@@ -120,6 +122,7 @@ class DecisionLog:
             self._pruned_at, self._bytes_since_pruning = monotonic(), 0
             with suppress(DatabaseError):
                 retention.prune()
+                tally.prune()
 
     def _report_drops(self) -> None:
         if self.dropped > self._drops_reported:
@@ -137,7 +140,7 @@ def _insert(rows: list[list]) -> None:
     placeholders = f"({', '.join(['%s'] * len(records.COLUMNS))})"
     for row in rows:
         row[0] = connection.ops.adapt_datetimefield_value(row[0])
-    with transaction.atomic(connection.alias), connection.cursor() as cursor:
+    with connection.cursor() as cursor:
         for start in range(0, len(rows), _ROWS_PER_STATEMENT):
             batch = rows[start : start + _ROWS_PER_STATEMENT]
             values = ", ".join([placeholders] * len(batch))

@@ -77,3 +77,21 @@ class DecisionRecord(models.Model):
     @property
     def entries(self) -> list[Entry]:
         return list(_decode_entries(self.entries_json))
+
+
+class Tally(models.Model):
+    """How many decisions with one result were logged in one minute."""
+
+    realm = models.CharField(max_length=100)
+    #: Since 1970.
+    minute = models.IntegerField()
+    protocol = models.CharField(max_length=20)
+    result = models.CharField(max_length=20)
+    count = models.BigIntegerField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["realm", "minute", "protocol", "result"], name="one_tally_per_minute"
+            )
+        ]

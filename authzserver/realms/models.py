@@ -74,7 +74,8 @@ class Change(models.Model):
     #: The key of a change that stands for many records of its kind.
     MANY = ""
 
-    realm = models.ForeignKey(Realm, models.CASCADE, related_name="changes", db_index=False)
+    #: None for a change to an operator, who belongs to no realm.
+    realm = models.ForeignKey(Realm, models.CASCADE, related_name="changes", db_index=False, null=True)
     revision = models.BigIntegerField()
     time = models.DateTimeField(default=timezone.now)
     actor = models.CharField(max_length=300)

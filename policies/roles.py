@@ -62,6 +62,17 @@ class RoleGraph:
                     waiting.append(role)
         return frozenset(found)
 
+    def amounting_to(self, wanted: Iterable[str]) -> set[str]:
+        """The reverse of `expand`: the roles whose holders have one of `wanted`."""
+        wider: dict[str, list[str]] = {}
+        for role, implied in self._implied.items():
+            for name in implied:
+                wider.setdefault(name, []).append(role)
+        found = level = set(wanted)
+        while level := {role for name in level for role in wider.get(name, ())} - found:
+            found = found | level
+        return found
+
     def expand_claimed(self, claimed: Iterable[str]) -> frozenset[str]:
         """Roles from outside the directory. They never amount to a system role, even through includes."""
         expanded = self.expand(role for role in claimed if not is_system(role))

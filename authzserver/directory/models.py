@@ -230,6 +230,30 @@ class EntityLink(models.Model):
         indexes = [models.Index(fields=["realm", "target", "relation", "entity"])]
 
 
+class Term(models.Model):
+    """An entry of the search index. See `terms`."""
+
+    record: Any
+    term = models.BinaryField()
+
+    class Meta:
+        abstract = True
+
+
+class UserTerm(Term):
+    record = models.ForeignKey(User, models.CASCADE, related_name="+", db_constraint=False)
+
+    class Meta:
+        indexes = [models.Index(fields=["term", "record"], name="users_by_term")]
+
+
+class EntityTerm(Term):
+    record = models.ForeignKey(Entity, models.CASCADE, related_name="+", db_constraint=False)
+
+    class Meta:
+        indexes = [models.Index(fields=["term", "record"], name="entities_by_term")]
+
+
 def role_graph(realm: Realm | int) -> RoleGraph:
     roles = Role.objects.filter(realm=realm).values_list("name", "includes", "exact")
     groups = Group.objects.filter(realm=realm).values_list("path", "roles")

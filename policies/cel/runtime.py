@@ -14,6 +14,8 @@ from policies.cel import checked
 
 _COMPILE_ERROR = re.compile(r"<input>:(-?\d+):(-?\d+): (.*)")
 _STATUS = re.compile(r"^[A-Z_]+: | \[[A-Z_]+\]$")
+#: The expression has a value, but the runtime cannot hand it over.
+NO_PLAIN_VALUE = "the value is or holds an optional; use orValue"
 
 
 class CompileError(Exception):
@@ -126,4 +128,6 @@ class Program:
                 raise RunError(_STATUS.sub("", str(result.value())))
             return result.plain_value()
         except (RuntimeError, ValueError, TypeError, OverflowError) as error:
+            if isinstance(error, SystemError) or "Unimplemented type" in str(error):
+                raise RunError(NO_PLAIN_VALUE) from None
             raise RunError(_STATUS.sub("", str(error))) from None

@@ -3,6 +3,8 @@
 from msgspec import Struct
 
 from authzserver.credentials.hashing import hash_api_key
+from authzserver.credentials.jws import InvalidToken, looks_like_jwt
+from authzserver.credentials.tokens import verify
 from authzserver.directory.lookup import StoredClient, clients_by
 from authzserver.errors import HttpError
 from authzserver.realms.cache import Cached
@@ -31,13 +33,26 @@ _API_KEYS = Cached(_by_api_key, cleared_by={"client", "role", "group"})
 
 
 def authenticate(snapshot: Snapshot, authorization: str | None) -> Caller:
-    """Takes an API key, bare or after Bearer. Raises a 401."""
+    """Takes an API key, an access token or a trusted issuer's token, bare or after Bearer. Raises a 401."""
     if not authorization:
         raise unauthenticated(snapshot, "Send an API key or an access token in the Authorization header.")
     credential = authorization[7:].strip() if authorization[:7].lower() == "bearer " else authorization
+    if looks_like_jwt(credential):
+        return _by_token(snapshot, credential)
     if (caller := _API_KEYS.get(snapshot, hash_api_key(credential))) is not None:
         return caller
     raise unauthenticated(snapshot, "The API key or access token is not valid in this realm.")
+
+
+def _by_token(snapshot: Snapshot, text: str) -> Caller:
+    try:
+        login = verify(snapshot, text, outside=True).login
+    except InvalidToken as error:
+        # Nothing forbids an API key to have the form of a token.
+        if (caller := _API_KEYS.get(snapshot, hash_api_key(text))) is not None:
+            return caller
+        raise unauthenticated(snapshot, error.message) from None
+    return Caller(login.subject(snapshot), login.client, login.account.ref)
 
 
 def unauthenticated(snapshot: Snapshot, message: str) -> HttpError:

@@ -41,8 +41,8 @@ def guarded(
     own, *shared = limits = [
         Limit(repr(("login", scope, *key)), most, throttle.window, "Too many failed logins.")
         for key, most in (
-            ((username, source), throttle.attempts),
-            ((username, None), throttle.per_username),
+            ((username.lower(), source), throttle.attempts),
+            ((username.lower(), None), throttle.per_username),
             ((None, source), throttle.per_address),
         )
     ]
@@ -63,9 +63,8 @@ def _user(snapshot: Snapshot, username: str, password: str) -> StoredUser | None
     if oddity(username) or oddity(password):
         return None
     basic = snapshot.settings.identity.basic
-    users = User.objects.filter(realm_id=snapshot.realm_id, username=username)
-    uid, stored, stamp = users.values_list("uid", "password_hash", "stamp").first() or ("", "", "")
-    decoy = _decoy(snapshot, username)
+    uid, stored, stamp = _credentials(snapshot, username)
+    decoy = _decoy(snapshot, username.lower())
     if not password_matches(password, stored or decoy, basic) or not stored:
         return None
     user = USERS.get(snapshot, uid)
@@ -73,6 +72,20 @@ def _user(snapshot: Snapshot, username: str, password: str) -> StoredUser | None
         user = USERS.get(snapshots.latest(snapshot.name), uid)
     current = user is not None and user.stamp == stamp and not user.blocked
     return user if current and snapshot.settings.oauth.enabled else None
+
+
+def _credentials(snapshot: Snapshot, typed: str) -> tuple[str, str, str]:
+    """The id, hash and stamp of the one user whom a name stands for."""
+    basic = snapshot.settings.identity.basic
+    users = User.objects.filter(realm_id=snapshot.realm_id).values_list("uid", "password_hash", "stamp")
+    queries = [users.filter(username=typed)]
+    if basic.ignore_case:
+        queries.append(users.filter(username=typed.lower()))
+    if basic.email_login and "@" in typed:
+        queries.append(users.filter(properties__email__iexact=typed))
+    # All of them run, so that the time does not tell which one matched.
+    matches = [list(query[:2]) for query in queries]
+    return next((rows[0] for rows in matches if len(rows) == 1), ("", "", ""))
 
 
 def _decoy(snapshot: Snapshot, username: str) -> str:

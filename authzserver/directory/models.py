@@ -156,6 +156,12 @@ class Client(Account):
     grants = models.JSONField(default=list, blank=True)
     redirect_uris = models.JSONField("redirect URIs", default=list, blank=True)
     post_logout_redirect_uris = models.JSONField("post-logout redirect URIs", default=list, blank=True)
+    pkce = models.CharField(
+        "PKCE",
+        max_length=20,
+        default="auto",
+        choices={"auto": "Required if public", "required": "Required", "optional": "Optional"},
+    )
     default_scopes = models.JSONField(default=list, blank=True)
     optional_scopes = models.JSONField(default=list, blank=True)
     #: None lets its tokens name every role.

@@ -55,6 +55,7 @@ _CLIENT_TOKENS = (
     "service_account_id",
     "internal_id",
     "post_logout_redirect_uris",
+    "pkce",
 )
 _ENTITY = ("type", "properties", "parents", "relations")
 

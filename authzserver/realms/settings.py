@@ -29,7 +29,7 @@ def reveal(secret: str | FromEnvironment) -> str:
 
 def stored_settings(realm: Realm) -> RealmSettings:
     """With its secrets in plain."""
-    settings, secrets = _public(realm), _unsealed(realm)
+    settings, secrets = public_settings(realm), _unsealed(realm)
     for holder, name, _ in _secrets(settings):
         setattr(holder, name, secrets[name])
     settings.identity.principal = settings.identity.principal or settings.identity.basic.principal
@@ -48,7 +48,7 @@ def apply_settings(changes: Changes, spec: BundleSpec, force: bool) -> None:
             variable = re.sub(r"\W", "_", f"identity_{name}_{realm.name}").upper()
             setattr(holder, name, FromEnvironment(variable))
     before = _secrets_to_replace(realm, force)
-    if settings == _public(realm) and secrets == before:
+    if settings == public_settings(realm) and secrets == before:
         return
     if before and before.get("pepper") != secrets.get("pepper") and not force:
         _refuse_lockout(realm)
@@ -59,7 +59,7 @@ def apply_settings(changes: Changes, spec: BundleSpec, force: bool) -> None:
 
 def exported_settings(realm: Realm) -> tuple[dict[str, Any], list[str]]:
     """The bundle keys, and warnings."""
-    settings = _public(realm)
+    settings = public_settings(realm)
     needed = ", ".join(f"{secret.env} ({name})" for _, name, secret in _secrets(settings))
     warning = f"secret settings are not exported; set these variables before you apply the bundle: {needed}"
     return _without_empty(msgspec.to_builtins(settings)), [warning] if needed else []
@@ -70,7 +70,8 @@ def _without_empty(data: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in kept.items() if value != {}}
 
 
-def _public(realm: Realm) -> RealmSettings:
+def public_settings(realm: Realm) -> RealmSettings:
+    """With a variable in place of each secret."""
     return msgspec.json.decode(realm.settings_json, type=RealmSettings)
 
 

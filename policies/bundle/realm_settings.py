@@ -40,6 +40,9 @@ class BasicSpec(Shape):
     password: Patterns = r"^\S{8,32}$"
     #: Another place for identity.principal.
     principal: Name | None = None
+    #: Whether a name that no user has is tried in lower case, and then as the property `email`.
+    ignore_case: bool = False
+    email_login: bool = False
     #: How often a client may use Basic where it could use its token.
     per_minute: Count = 60
     throttle: ThrottleSpec = field(default_factory=ThrottleSpec)

@@ -104,6 +104,8 @@ class ClientSpec(Shape):
     internal_id: str = ""
     redirect_uris: list[str] = []
     post_logout_redirect_uris: list[str] = []
+    #: `auto` requires it of a public client.
+    pkce: Literal["auto", "required", "optional"] = "auto"
     web_origins: list[str] = []
     resource_server: bool = False
     uma: Literal["keycloak", "strict"] = "keycloak"

@@ -127,7 +127,7 @@ class Program:
             if result.type() == cel.Type.ERROR:
                 raise RunError(_STATUS.sub("", str(result.value())))
             return result.plain_value()
-        except (RuntimeError, ValueError, TypeError, OverflowError) as error:
+        except (RuntimeError, ValueError, TypeError, OverflowError, SystemError) as error:
             if isinstance(error, SystemError) or "Unimplemented type" in str(error):
                 raise RunError(NO_PLAIN_VALUE) from None
             raise RunError(_STATUS.sub("", str(error))) from None

@@ -17,6 +17,7 @@ usage: authzserver COMMAND [options]
   decide BUNDLE         decide and explain an AuthZEN request from standard input
   apply BUNDLE...       store bundles; running servers follow
   export REALM FOLDER   write a realm as a bundle
+  password [OPERATOR]   give an operator of the console a new password
   schema                print the JSON Schema of the bundle format
 
 `authzserver COMMAND --help` lists its options. `authzserver help` adds Django's commands."""

@@ -59,6 +59,7 @@ MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "authzserver.http.pages.StaticFilesMiddleware",
     "authzserver.http.middleware.ErrorMiddleware",
+    "authzserver.console.middleware.ConsoleMiddleware",
 ]
 SILENCED_SYSTEM_CHECKS = ["admin.E406", "admin.E408", "admin.E409", "admin.E410"]
 TEMPLATES = [
@@ -78,6 +79,8 @@ ROOT_URLCONF = "authzserver.urls"
 WSGI_APPLICATION = "authzserver.wsgi.application"
 APPEND_SLASH = False
 DATA_UPLOAD_MAX_MEMORY_SIZE = AUTHZ_MAX_BODY_BYTES
+# In the console, each property and each member of a relation takes two fields.
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000
 
 _public = urlsplit(AUTHZ_PUBLIC_URL)
 AUTH_USER_MODEL = "console.Operator"
@@ -90,6 +93,14 @@ CSRF_FAILURE_VIEW = "authzserver.http.pages.csrf_failure"
 STATIC_URL = f"{_public.path}/static/"
 WHITENOISE_STATIC_PREFIX = "/static/"
 WHITENOISE_USE_FINDERS = True
+# What the playground can read: how to turn a body into requests, and which obligations its caller takes.
+CONSOLE_FORMATS = {
+    "AuthZEN": {
+        "read": "protocols.authzen.pasted.core_requests",
+        "deliverable": "protocols.authzen.responses.deliverable",
+    },
+    "XACML": {"read": "protocols.xacml.requests.core_requests"},
+}
 
 REST_FRAMEWORK = {
     "DEFAULT_SCHEMA_CLASS": "protocols.management.schema.ManagementSchema",

@@ -4,15 +4,19 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('directory', '0004_search_index'),
+        ("directory", "0004_search_index"),
     ]
 
     operations = [
         migrations.AddField(
-            model_name='client',
-            name='pkce',
-            field=models.CharField(choices=[('auto', 'Required if public'), ('required', 'Required'), ('optional', 'Optional')], default='auto', max_length=20, verbose_name='PKCE'),
+            model_name="client",
+            name="pkce",
+            field=models.CharField(
+                choices=[("auto", "Required if public"), ("required", "Required"), ("optional", "Optional")],
+                default="auto",
+                max_length=20,
+                verbose_name="PKCE",
+            ),
         ),
     ]

@@ -10,6 +10,7 @@ from django.db import Error as DatabaseError
 from django.db import connections
 
 from authzserver import demo
+from authzserver.console.operators import prepare_login
 from authzserver.realms.management import base
 from authzserver.realms.migrate import migrate
 from authzserver.realms.models import Realm
@@ -35,9 +36,11 @@ class Command(base.Command):
 
     def handle(self, *args: Any, **options: Any) -> None:
         server = self._server(options["host"], options["port"], options["workers"])
-        paths = [*(demo.bundles() if options["demo"] else ()), *options["bundles"]]
+        examples = demo.bundles() if options["demo"] else []
+        paths = [*examples, *options["bundles"]]
         watcher = Watcher(paths) if options["watch"] else None
-        self._store(paths)
+        applied = self._store(paths)
+        login = prepare_login(base.command_actor(), applied[: len(examples)])
         realms = list(Realm.objects.order_by("pk").values_list("name", flat=True))
         connections.close_all()
         if watcher:
@@ -45,7 +48,7 @@ class Command(base.Command):
         os.environ["AUTHZ_MOCK_TOKENS"] = "on" if options["mock_tokens"] else "off"
         if options["mock_tokens"]:
             self.warn("warning: with --mock-tokens, any program on this machine can ask /pdp as anyone")
-        server.run(lambda: self._announce(server, realms, options["demo"]))
+        server.run(lambda: self._announce(server, realms, login, options["demo"]))
 
     def _server(self, host: str, port: int, workers: int) -> Server:
         if workers < 1 or not 0 <= port < 2**16:
@@ -55,10 +58,11 @@ class Command(base.Command):
         except OSError as error:
             raise CommandError(f"cannot listen on {host}:{port}: {error.strerror}") from None
 
-    def _store(self, paths: list[Path]) -> None:
+    def _store(self, paths: list[Path]) -> list[str]:
+        """Returns the realm of each bundle."""
         bundles = self.load(paths)
         migrate()
-        self.apply(bundles)
+        return [applied.realm for applied in self.apply(bundles)]
 
     def _apply_again(self, path: Path) -> None:
         try:
@@ -68,7 +72,7 @@ class Command(base.Command):
         finally:
             connections.close_all()
 
-    def _announce(self, server: Server, realms: list[str], with_demo: bool) -> None:
+    def _announce(self, server: Server, realms: list[str], login: str, with_demo: bool) -> None:
         default = settings.AUTHZ_DEFAULT_REALM or next(iter(realms), "")
         if default not in realms:
             self.warn(f"warning: there is no realm {default or 'at all'} yet; apply a bundle")
@@ -76,4 +80,7 @@ class Command(base.Command):
         lines = [f"Realms: {', '.join(names) or 'none'}", f"Data: {settings.AUTHZ_DATA_DIR}"]
         if with_demo:
             lines.append(demo.things_to_try(server.url, default))
+        lines.append(f"Console: {settings.AUTHZ_PUBLIC_URL or server.url}/admin/")
+        if login:
+            lines.append(f"Login: {login}")
         self.say("\n".join([*lines, f"Listening on {server.url}"]))

@@ -1,0 +1,59 @@
+"""The sidebar, and the menu of realms above it."""
+
+from typing import Any
+
+from django.urls import reverse
+
+from authzserver.console.access import ConsoleRequest
+from authzserver.console.middleware import console_path
+
+#: Each item is a title, an icon and the name of a URL.
+_SECTIONS = {
+    "": [
+        ("Dashboard", "space_dashboard", "index"),
+        ("Decision log", "receipt_long", "decisions_decisionrecord_changelist"),
+        ("Playground", "science", "playground"),
+        ("Policies", "policy", "policies"),
+        ("Changes", "history", "realms_change_changelist"),
+    ],
+    "Directory": [
+        ("Users", "person", "directory_user_changelist"),
+        ("Groups", "group", "directory_group_changelist"),
+        ("Roles", "badge", "directory_role_changelist"),
+        ("Clients", "key", "directory_client_changelist"),
+        ("Entities", "account_tree", "directory_entity_changelist"),
+    ],
+}
+_SERVER = {"Server": [("Operators", "shield_person", "console_operator_changelist")]}
+
+
+def context(request: ConsoleRequest) -> dict[str, Any]:
+    sections = _SECTIONS if request.realms else {"": _SECTIONS[""][:1]}
+    menu = [
+        {
+            "title": realm.name,
+            "link": console_path(realm.name),
+            "icon": "radio_button_checked" if realm == request.realm else "radio_button_unchecked",
+        }
+        for realm in request.realms
+    ]
+    if request.user.unlimited:
+        sections = sections | _SERVER
+        menu.append({"title": "New realm", "link": reverse("admin:new_realm"), "icon": "add"})
+    return {
+        "site_subheader": f"Realm: {request.realm.name}" if request.realms else "No realm",
+        "site_dropdown": menu,
+        "may_write": not request.user.read_only,
+        "environment": ("Read only", "warning") if request.user.read_only else None,
+        "sidebar_navigation": [
+            {"title": title, "items": [_item(request, *item) for item in items]}
+            for title, items in sections.items()
+        ],
+    }
+
+
+def _item(request: ConsoleRequest, title: str, icon: str, name: str) -> dict[str, Any]:
+    link = reverse(f"admin:{name}")
+    section = link.removeprefix(reverse("admin:index")).partition("/")[0]
+    active = section == request.path_info.split("/")[1]
+    return {"title": title, "icon": icon, "link": link, "active": active, "has_permission": True}

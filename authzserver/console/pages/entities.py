@@ -1,0 +1,74 @@
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import Q
+
+from authzserver.console import fields
+from authzserver.console.access import ConsoleRequest
+from authzserver.console.forms import RecordForm
+from authzserver.console.lists import Filter
+from authzserver.console.markup import chips, link_to, short
+from authzserver.console.records import RecordPage
+from authzserver.directory.models import Entity, EntityLink
+from authzserver.realms.snapshots import snapshots
+
+
+class EntityForm(RecordForm):
+    layout = {"": ("type", "uid", "properties"), "Relationships": ("parents", "relations")}
+    fixed = ("type", "uid")
+
+    type = fields.text("Type", "Such as doc or folder.", required=True)
+    uid = fields.text("Id", "The type and the id never change.", required=True)
+    properties = fields.Properties()
+    parents = fields.Tags("Parents", "Each as type:id, such as folder:plans.")
+    relations = fields.Relations()
+
+
+class Entities(RecordPage):
+    slug, title = "entities", "Entities"
+    purpose = "An entity is a stored resource. Policies read its properties, parents and relations."
+    on_deletion = "Its children lose it as a parent, and with it the relations that they inherited."
+    form_class = EntityForm
+    panels = "console/panels/entity.html"
+    list_display = ("name", "of_type", "under", "related", "described")
+    search_fields = ("uid",)
+    search_help_text = "Id"
+    ordering = ("type", "uid")
+
+    def filters(self, request: ConsoleRequest) -> list[Filter]:
+        links = EntityLink.objects.filter(realm=request.realm).values("entity")
+        parents, members = links.filter(relation=EntityLink.PARENT), links.exclude(relation=EntityLink.PARENT)
+        return [
+            Filter.equal("type", "Type", sorted(request.realm.entity_types)),
+            Filter("parent", "Parent", lambda ref: Q(pk__in=parents.filter(target=ref))),
+            Filter("member", "Member", lambda ref: Q(pk__in=members.filter(target=ref))),
+        ]
+
+    @admin.display(description="Id")
+    def name(self, entity: Entity) -> str:
+        return short(entity.uid)
+
+    @admin.display(description="Type")
+    def of_type(self, entity: Entity) -> str:
+        return short(entity.type)
+
+    @admin.display(description="Parents")
+    def under(self, entity: Entity) -> str:
+        return chips(entity.parents, 2)
+
+    @admin.display(description="Relations")
+    def related(self, entity: Entity) -> str:
+        return chips([f"{name} ({len(members)})" for name, members in entity.relations.items()], 2)
+
+    @admin.display(description="Properties")
+    def described(self, entity: Entity) -> str:
+        return chips(list(entity.properties), 3)
+
+    def details(self, request: ConsoleRequest, record: Entity) -> dict[str, Any]:
+        resource = snapshots.latest(request.realm.name).directory.entity((record.type, record.uid))
+        return super().details(request, record) | {
+            "ancestors": resource.ancestors if resource else (),
+            "children_link": self.link("changelist", parent=str(record)),
+            "log_link": link_to("decisions_decisionrecord_changelist", resource=str(record)),
+            "playground_link": link_to("playground", resource_type=record.type, resource_id=record.uid),
+        }

@@ -1,0 +1,106 @@
+"""The decision log, and the page of one record."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import Q, QuerySet
+from django.http import HttpResponse
+from django.urls import URLPattern
+from django.utils.html import format_html
+
+from authzserver.console.access import ConsoleRequest
+from authzserver.console.lists import NUMBER, Filter, ListPage
+from authzserver.console.markup import badge, link_to, moment, muted, short
+from authzserver.console.names import subject_names
+from authzserver.console.site import show
+from authzserver.decisions.models import DecisionRecord, Entry, Tally
+from authzserver.decisions.search import RESULTS, find_records
+from authzserver.errors import HttpError
+from authzserver.realms.snapshots import snapshots
+
+_SEARCHED = ("subject", "action", "resource", "result", "protocol", "request_id", "caller")
+_MOST_LISTED = 200
+
+
+def chosen_entry(request: ConsoleRequest, entries: list[Entry]) -> int:
+    """The position that the address names, else that of the first refusal."""
+    if (asked := request.GET.get("entry")) is None:
+        return next((place for place, entry in enumerate(entries) if not entry.decision.permitted), 0)
+    if not NUMBER.fullmatch(asked) or int(asked) >= len(entries):
+        raise HttpError(404, "The record has no such decision.")
+    return int(asked)
+
+
+class DecisionLog(ListPage):
+    slug, title = "log", "Decision log"
+    purpose = "Each call for a decision is listed here within a second, with its reason."
+    list_display = ("when", "outcome", "who", "does", "what", "over")
+    ordering = ("-pk",)
+
+    def within_reach(self, request: ConsoleRequest) -> Q:
+        return Q(realm=request.realm.name)
+
+    def filters(self, request: ConsoleRequest) -> list[Filter]:
+        protocols = Tally.objects.filter(realm=request.realm.name).values_list("protocol", flat=True)
+        menus = {"result": RESULTS, "protocol": list(protocols.order_by("protocol").distinct())}
+        return [
+            Filter(name, name.replace("_", " ").capitalize(), choices=menus.get(name)) for name in _SEARCHED
+        ]
+
+    def narrow(self, request: ConsoleRequest, rows: QuerySet, chosen: list[tuple[Filter, str]]) -> QuerySet:
+        terms: dict[str, Any] = {each.name: value for each, value in chosen}
+        return find_records(request.realm.name, **terms).defer("entries_json", "others")
+
+    def prepare(self, request: ConsoleRequest, rows: list[Any]) -> None:
+        names = subject_names(request.realm, [record.subject for record in rows])
+        for record in rows:
+            record.subject_name = names[record.subject]
+
+    @admin.display(description="Time (UTC)")
+    def when(self, record: DecisionRecord) -> str:
+        return moment(record.time)
+
+    @admin.display(description="Result")
+    def outcome(self, record: DecisionRecord) -> str:
+        count = record.permits + record.refusals
+        share = f"{record.refusals} of {count} refused" if record.refusals else f"all {count}"
+        return format_html("{} {}", badge(record.result), muted(share) if count > 1 else "")
+
+    @admin.display(description="Subject")
+    def who(self, record: Any) -> str:
+        return short(record.subject_name, 32)
+
+    @admin.display(description="Action")
+    def does(self, record: DecisionRecord) -> str:
+        return short(record.action, 32)
+
+    @admin.display(description="Resource")
+    def what(self, record: DecisionRecord) -> str:
+        return short(record.resource, 36)
+
+    @admin.display(description="Protocol")
+    def over(self, record: DecisionRecord) -> str:
+        return muted(record.protocol)
+
+    def get_urls(self) -> list[URLPattern]:
+        return [*super().get_urls(), self.route("<int:pk>/", self.record, "change")]
+
+    def record(self, request: ConsoleRequest, pk: int) -> HttpResponse:
+        record = self.found(request, pk)
+        entries = record.entries
+        position = chosen_entry(request, entries)
+        entry = entries[position]
+        context: dict[str, Any] = {"record": record, "entry": entry, "position": position}
+        if entry.request is not None:
+            snapshot = snapshots.latest(request.realm.name)
+            explanation = snapshot.engine.explain(entry.request, snapshot.directory, record.time.timestamp())
+            context |= {
+                "explanation": explanation,
+                "differs": explanation.decision.result != entry.decision.result,
+                "active_version": snapshot.policy_number,
+                "playground_link": link_to("playground", record=pk, entry=position),
+            }
+        if len(entries) > 1:
+            refusals_first = sorted(enumerate(entries), key=lambda pair: pair[1].decision.permitted)
+            context |= {"batch": refusals_first[:_MOST_LISTED], "batch_size": len(entries)}
+        return show(request, "decision", self.crumb, f"Record {pk}", **context)

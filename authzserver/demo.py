@@ -3,7 +3,11 @@
 import json
 from pathlib import Path
 
+from authzserver.credentials.hashing import hash_api_key
+from authzserver.directory.models import Client
+
 _PACKAGE = Path(__file__).parent
+_KEY = "todo-demo-key"
 _MORTY = "CiRmZDE2MTRkMy1jMzlhLTQ3ODEtYjdiZC04Yjk2ZjVhNTEwMGQSBWxvY2Fs"
 
 
@@ -14,6 +18,10 @@ def bundles() -> list[Path]:
     return sorted(
         (path for path in folder.iterdir() if path.is_dir()), key=lambda path: (path.name != "todo", path)
     )
+
+
+def is_stored() -> bool:
+    return Client.objects.filter(api_key_hash=hash_api_key(_KEY)).exists()
 
 
 def things_to_try(url: str, default_realm: str) -> str:
@@ -30,5 +38,5 @@ def _curl(base: str, owner: str) -> str:
         "action": {"name": "can_update_todo"},
         "resource": {"type": "todo", "id": "1", "properties": {"ownerID": owner}},
     }
-    headers = "-H 'Authorization: Bearer todo-demo-key' -H 'Content-Type: application/json'"
+    headers = f"-H 'Authorization: Bearer {_KEY}' -H 'Content-Type: application/json'"
     return f"  curl {base}/access/v1/evaluation {headers} -d '{json.dumps(request)}'"

@@ -1,8 +1,9 @@
-"""/healthz says that the worker runs; /readyz that its answers are current."""
+"""/healthz says that the worker runs; /readyz that its answers are current; /metrics how it fares."""
 
 from authzserver.decisions.log import decision_log
 from authzserver.http.messages import Environ, Response, json_response
 from authzserver.http.router import RootRoute
+from authzserver.operation import metrics
 from authzserver.realms.snapshots import snapshots
 
 
@@ -18,4 +19,4 @@ def ready(environ: Environ) -> Response:
     )
 
 
-ROUTES = [RootRoute("/healthz", alive), RootRoute("/readyz", ready)]
+ROUTES = [RootRoute("/healthz", alive), RootRoute("/readyz", ready), RootRoute("/metrics", metrics.scrape)]

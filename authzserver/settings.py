@@ -17,6 +17,9 @@ AUTHZ_DEFAULT_REALM = env.text("AUTHZ_DEFAULT_REALM")
 AUTHZ_MAX_BODY_BYTES = env.count("AUTHZ_MAX_BODY_BYTES", 4 * 1024 * 1024)
 AUTHZ_MAX_DEPTH = env.count("AUTHZ_MAX_DEPTH", 64)
 AUTHZ_MAX_DECISIONS = env.count("AUTHZ_MAX_DECISIONS", 10_000)
+AUTHZ_THREADS = env.count("AUTHZ_THREADS", 256)
+AUTHZ_DATABASE_TIMEOUT_SECONDS = env.count("AUTHZ_DATABASE_TIMEOUT_SECONDS", 30)
+AUTHZ_SWEEP_SECONDS = env.count("AUTHZ_SWEEP_SECONDS", 60)
 AUTHZ_CACHE_SIZE = env.count("AUTHZ_CACHE_SIZE", 50_000)
 AUTHZ_OUTAGE_GRACE_SECONDS = env.number("AUTHZ_OUTAGE_GRACE_SECONDS", 10)
 AUTHZ_TRUSTED_PROXIES = env.networks("AUTHZ_TRUSTED_PROXIES")
@@ -28,8 +31,14 @@ OAUTH_RPT_REFRESH = ""
 OAUTH_RPT_INTROSPECTION = ""
 
 AUTHZ_DECISION_LOG = env.choice("AUTHZ_DECISION_LOG", "all", "denials", "off")
+AUTHZ_DECISION_LOG_TO = env.choice("AUTHZ_DECISION_LOG_TO", "database", "stdout", "both")
 AUTHZ_DECISION_LOG_DAYS = env.number("AUTHZ_DECISION_LOG_DAYS", 30)
 AUTHZ_DECISION_LOG_MAX_MB = env.number("AUTHZ_DECISION_LOG_MAX_MB", 1024)
+AUTHZ_LOG_FORMAT = env.choice("AUTHZ_LOG_FORMAT", "json", "text")
+AUTHZ_ACCESS_LOG = env.choice("AUTHZ_ACCESS_LOG", "off", "on") == "on"
+AUTHZ_METRICS_TOKEN = env.text("AUTHZ_METRICS_TOKEN")
+AUTHZ_TLS_CERT = env.text("AUTHZ_TLS_CERT")
+AUTHZ_TLS_KEY = env.text("AUTHZ_TLS_KEY")
 
 # Lazy, so that commands that need no store create no file.
 SECRET_KEY = lazy(env.secret_key, str)()
@@ -50,6 +59,7 @@ INSTALLED_APPS = [
     "authzserver.directory",
     "authzserver.credentials",
     "authzserver.decisions",
+    "authzserver.operation",
     "protocols.authzen",
     "protocols.management",
     "drf_spectacular_sidecar",
@@ -125,8 +135,11 @@ USE_I18N = False
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "{asctime} {levelname} {message}", "style": "{"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "formatters": {
+        "json": {"()": "authzserver.operation.logs.JsonFormatter"},
+        "text": {"()": "authzserver.operation.logs.TextFormatter"},
+    },
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": AUTHZ_LOG_FORMAT}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {"authzserver": {"level": "INFO"}, "django.request": {"level": "ERROR"}},
 }

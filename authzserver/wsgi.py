@@ -12,11 +12,13 @@ def _application() -> WSGIApplication:
     django = get_wsgi_application()
     # These import models, which Django must have loaded first.
     from authzserver import health
+    from authzserver.http.fallback import Fallback
     from authzserver.http.router import Router
+    from authzserver.operation.observed import observed
     from protocols.authzen import routes as authzen
     from protocols.xacml import routes as xacml
 
-    return Router([*health.ROUTES, *authzen.ROUTES, *xacml.ROUTES], django)
+    return observed(Router([*health.ROUTES, *authzen.ROUTES, *xacml.ROUTES], Fallback(django)))
 
 
 application = _application()

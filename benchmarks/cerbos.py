@@ -64,5 +64,6 @@ def cerbos(resources: Sequence[str] = ("todo",)) -> Iterator[Server]:
         }
         (folder / "config.yaml").write_text(json.dumps(config))
         command = [_BINARY, "server", "--config", folder / "config.yaml", "--log-level", "error"]
-        with running(command, port, "/_cerbos/health", dict(os.environ)) as server:
+        # It logs each request that wrk abandons at the end of a run as an error.
+        with running(command, port, "/_cerbos/health", dict(os.environ), subprocess.DEVNULL) as server:
             yield server

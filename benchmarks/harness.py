@@ -93,11 +93,13 @@ def scratch() -> Iterator[Path]:
 
 
 @contextmanager
-def running(command: Sequence[object], port: int, health: str, env: Mapping[str, str]) -> Iterator[Server]:
+def running(
+    command: Sequence[object], port: int, health: str, env: Mapping[str, str], errors: int | None = None
+) -> Iterator[Server]:
     """A server on the server's core, once it answers at `health`."""
     url = f"http://127.0.0.1:{port}"
     pinned = ["taskset", "-c", str(SERVER_CORE), *map(str, command)]
-    with subprocess.Popen(pinned, env=env, cwd=ROOT, stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(pinned, env=env, cwd=ROOT, stdout=subprocess.DEVNULL, stderr=errors) as process:
         try:
             while not _answers(url + health):
                 if process.poll() is not None:
@@ -152,6 +154,8 @@ def measure(server: Server, calls: Sequence[Call], seconds: int) -> Result:
         ]
         command = ["taskset", "-c", LOAD_CORE, *wrk, server.url, "--", folder / "requests"]
         output = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
+    # The server may still be at work on requests that wrk left behind.
+    time.sleep(0.5)
     result = json.loads(output.partition("RESULT")[2])
     if result["failures"]:
         sys.exit(f"{result['failures']} requests failed under load")

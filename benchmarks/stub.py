@@ -1,5 +1,6 @@
 """A handler that only reads the body and says yes: the most that this server could answer."""
 
+import os
 import sys
 from collections.abc import Iterable
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
@@ -18,4 +19,5 @@ def start() -> WSGIApplication:
 
 
 if __name__ == "__main__":
+    os.environ["DJANGO_SETTINGS_MODULE"] = "authzserver.settings"
     Server("127.0.0.1", int(sys.argv[1]), workers=1).run(lambda: None, factory="benchmarks.stub:start")

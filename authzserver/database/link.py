@@ -2,7 +2,7 @@
 
 import threading
 
-from django.db import connection, connections
+from django.db import connection
 
 #: The watching thread gives the database this long to answer before it declares an outage.
 WATCH_TIMEOUT = 2
@@ -12,6 +12,8 @@ class Link:
     def __init__(self) -> None:
         #: While this is set, queries fail at once, so that no thread is lost to waiting.
         self.down = False
+        #: Only workers pool their connections. A command connects for itself, and hears why it cannot.
+        self.in_worker = False
         #: How long a query may take. A worker sets a shorter limit than commands have.
         self.timeout = 600.0
         #: The threads that hold a connection of the pool.
@@ -21,9 +23,9 @@ class Link:
     def watch(self) -> None:
         """Makes this thread the one that finds outages. Its connection is its own, outside the pool."""
         self._watcher = threading.get_ident()
-        settings = connection.settings_dict
-        options = {name: value for name, value in settings["OPTIONS"].items() if name != "pool"}
-        connection.settings_dict = settings | {"OPTIONS": options}
+
+    def uses_pool(self) -> bool:
+        return self.in_worker and threading.get_ident() != self._watcher
 
     def gives_up(self, waited: float) -> bool:
         if threading.get_ident() == self._watcher:
@@ -42,7 +44,7 @@ class Link:
     def restored(self) -> None:
         """The old pool holds dead connections, and has backed off from making new ones."""
         if self.down:
-            getattr(connections["default"], "abandon_pool", lambda: None)()
+            getattr(connection, "abandon_pool", lambda: None)()
             self.down = False
 
 

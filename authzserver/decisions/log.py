@@ -12,10 +12,11 @@ from django.db import Error as DatabaseError
 from django.db import connections, transaction
 
 from authzserver.database.link import link
-from authzserver.decisions import records, retention, tally
+from authzserver.decisions import records, retention, stream, tally
 from authzserver.decisions.models import DecisionRecord
 from authzserver.decisions.records import Call, Origin
 from authzserver.decisions.routing import log_database
+from authzserver.operation import metrics
 from authzserver.realms.snapshot import Snapshot
 from policies import Decision, Request
 from policies.decision import PERMIT
@@ -37,13 +38,13 @@ class DecisionLog:
         self.dropped = 0
         self._queue: deque[Call] = deque()
         self._queued_bytes = 0
-        self._counting = threading.Lock()
+        self._counting = threading.RLock()
         self._stopping = threading.Event()
         self._writer = threading.Thread(target=self._keep_writing, name="decision-log", daemon=True)
         self._pruned_at = self._complained_at = float("-inf")
         self._bytes_since_pruning = 0
         self._drops_reported = 0
-        self._last_failure = "its queue was full"
+        self._last_failure = ""
 
     def add(
         self,
@@ -65,7 +66,7 @@ class DecisionLog:
         sensitive = snapshot.engine.document.sensitive
         with self._counting:
             if self._queued_bytes > _MOST_QUEUED_BYTES:
-                self.dropped += 1
+                self._drop(1, "its queue was full")
                 return
             self._queued_bytes += origin.size + _BYTES_PER_DECISION * len(requests)
             self._queue.append(
@@ -90,7 +91,12 @@ class DecisionLog:
             except (ValueError, TypeError, RecursionError) as error:
                 self._drop(1, type(error).__name__)
         try:
-            if rows:
+            if rows and settings.AUTHZ_DECISION_LOG_TO != "database":
+                stream.write(rows)
+        except OSError as error:
+            self._drop(len(rows), f"standard output: {error.strerror}")
+        try:
+            if rows and settings.AUTHZ_DECISION_LOG_TO != "stdout":
                 with transaction.atomic(log_database()):
                     _insert(rows)
                     tally.add(calls)
@@ -103,6 +109,7 @@ class DecisionLog:
         with self._counting:
             self.dropped += count
             self._last_failure = cause
+        metrics.count("dropped", count)
 
     def _keep_writing(self) -> None:
         while not self._stopping.wait(_WRITE_EVERY):

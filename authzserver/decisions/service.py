@@ -8,6 +8,7 @@ from authzserver.decisions.log import decision_log
 from authzserver.decisions.records import Origin
 from authzserver.errors import HttpError, Unavailable
 from authzserver.http.messages import Environ
+from authzserver.operation import metrics
 from authzserver.realms.snapshot import Snapshot
 from authzserver.realms.snapshots import snapshots
 from policies import Decision, Request
@@ -34,6 +35,8 @@ def decide(
         )
         if not snapshot.outdated:
             decision_log.add(now, snapshot, origin, requests, decisions, log_permits)
+            if metrics.ENABLED and log_permits:
+                metrics.count_decisions(snapshot.name, origin.protocol, decisions)
             return decisions
         # A lookup read records of a newer bundle than these policies.
         snapshot = snapshots.latest(snapshot.name)

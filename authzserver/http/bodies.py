@@ -30,6 +30,8 @@ def read_body(environ: Environ) -> bytes:
     length = int(declared) if declared else _MAX_BYTES + 1
     if (declared and length > _MAX_BYTES) or len(body := environ["wsgi.input"].read(length)) > _MAX_BYTES:
         raise HttpError(413, f"The body is larger than the limit of {_MAX_BYTES} bytes.")
+    if declared and len(body) < length:
+        raise BadRequest("The body ended before its Content-Length.")
     return body
 
 

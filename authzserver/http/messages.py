@@ -10,6 +10,8 @@ Environ = dict[str, Any]
 #: Status, headers and body. The list of headers belongs to this one response.
 Response = tuple[int, list[tuple[str, str]], bytes]
 
+#: The key in an environ under which the matched route is noted, for the metrics.
+ROUTE = "authzserver.route"
 JSON = ("Content-Type", "application/json")
 encode_json = msgspec.json.Encoder().encode
 

@@ -7,6 +7,7 @@ from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 
 from authzserver.errors import HttpError, Unavailable
+from authzserver.http.messages import ROUTE
 
 
 def error_body(status: int, message: str) -> dict[str, str]:
@@ -31,6 +32,8 @@ class ErrorMiddleware:
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
         response = self.get_response(request)
+        if request.resolver_match is not None:
+            request.META[ROUTE] = request.resolver_match.view_name
         if request_id := request.META.get("HTTP_X_REQUEST_ID"):
             response["X-Request-ID"] = request_id
         return response

@@ -11,7 +11,8 @@ from django.db import Error as DatabaseError
 
 from authzserver.database.link import link
 from authzserver.errors import HttpError, Unavailable
-from authzserver.http.messages import Environ, Response, message_response
+from authzserver.http.messages import ROUTE, Environ, Response, message_response
+from authzserver.operation.logs import current_request_id
 from authzserver.realms.snapshot import Snapshot
 from authzserver.realms.snapshots import snapshots
 
@@ -62,11 +63,13 @@ class Router:
 
     def __call__(self, environ: Environ, start_response: StartResponse) -> Iterable[bytes]:
         path, realm = environ["PATH_INFO"], None
+        current_request_id.set(request_id := environ.get("HTTP_X_REQUEST_ID"))
         if (route := self._routes.get(path)) is None:
             found = _REALM_FIRST.fullmatch(path) or _REALM_LAST.fullmatch(path)
             if found is None or not isinstance(route := self._routes.get(found["route"]), Route):
                 return self._django(environ, start_response)
             realm = found["realm"]
+        environ[ROUTE] = route.path
         try:
             status, headers, body = route.answer(environ, realm)
         except Exception as cause:
@@ -75,7 +78,7 @@ class Router:
             headers += error.headers
         if link.borrowers:
             link.release()
-        if request_id := environ.get("HTTP_X_REQUEST_ID"):
+        if request_id:
             headers.append(("X-Request-ID", request_id))
         start_response(_STATUS_LINES[status], headers)
         return [body]

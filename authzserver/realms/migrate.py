@@ -10,6 +10,7 @@ from django.db import connection, connections
 from django.db.migrations.executor import MigrationExecutor
 
 from authzserver.environment import create_data_dir
+from authzserver.operation.installation import check_secret_key
 
 _ADVISORY_LOCK = int.from_bytes(b"authzmig")
 
@@ -22,6 +23,7 @@ def migrate() -> None:
             executor = MigrationExecutor(connections[alias])
             if executor.migration_plan(executor.loader.graph.leaf_nodes()):
                 call_command("migrate", database=alias, verbosity=0, interactive=False, skip_checks=True)
+        check_secret_key()
 
 
 @contextmanager
@@ -33,7 +35,7 @@ def _alone_on_this_machine() -> Iterator[None]:
 
 @contextmanager
 def _alone_on_postgresql() -> Iterator[None]:
-    """The lock ends with its connection. Unlike the pool, it says why it cannot connect."""
+    """The lock has a connection of its own, and ends with it."""
     with (
         connection.wrap_database_errors,
         connection.Database.connect(**connection.get_connection_params()) as holder,

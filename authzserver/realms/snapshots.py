@@ -10,6 +10,7 @@ from django.db import Error as DatabaseError
 
 from authzserver.database.link import link
 from authzserver.errors import HttpError, Unavailable
+from authzserver.operation import metrics
 from authzserver.realms.changes import committed
 from authzserver.realms.models import Realm
 from authzserver.realms.snapshot import Snapshot
@@ -122,6 +123,7 @@ class Snapshots:
             self._unanswered_since = started - _PATIENCE
             if first_try:
                 logger.warning("The database does not answer: %s", error)
+            metrics.count("failed polls")
             link.lost()
             return
         with self._polled:

@@ -38,6 +38,10 @@ class DatabaseWrapper(base.DatabaseWrapper):
             pool["connection_class"] = Connection
         super().__init__(settings_dict, *arguments, **options)
 
+    @property
+    def pool(self) -> Any:
+        return super().pool if link.uses_pool() else None
+
     def get_new_connection(self, conn_params: dict[str, Any]) -> Any:
         if not self.pool:
             self.isolation_level = psycopg.IsolationLevel.READ_COMMITTED

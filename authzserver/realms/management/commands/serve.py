@@ -15,7 +15,7 @@ from authzserver.realms.management import base
 from authzserver.realms.migrate import migrate
 from authzserver.realms.models import Realm
 from authzserver.realms.watch import Watcher
-from authzserver.server import Server
+from authzserver.server import Server, is_loopback
 
 
 class Command(base.Command):
@@ -24,6 +24,9 @@ class Command(base.Command):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("bundles", nargs="*", type=Path, metavar="BUNDLE", help="a folder or a file")
         parser.add_argument("--demo", action="store_true", help="add the example realms and say what to try")
+        parser.add_argument(
+            "--force", action="store_true", help="allow --demo on an address that others can reach"
+        )
         parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (127.0.0.1)")
         parser.add_argument("--port", type=int, default=8000, help="the port (8000); 0 takes a free one")
         parser.add_argument(
@@ -35,6 +38,10 @@ class Command(base.Command):
         )
 
     def handle(self, *args: Any, **options: Any) -> None:
+        if options["demo"] and not options["force"] and not is_loopback(options["host"]):
+            raise CommandError(
+                "the demo's credentials are public, so it listens on loopback only; see --force"
+            )
         server = self._server(options["host"], options["port"], options["workers"])
         examples = demo.bundles() if options["demo"] else []
         paths = [*examples, *options["bundles"]]
@@ -42,6 +49,8 @@ class Command(base.Command):
         applied = self._store(paths)
         login = prepare_login(base.command_actor(), applied[: len(examples)])
         realms = list(Realm.objects.order_by("pk").values_list("name", flat=True))
+        if not is_loopback(options["host"]) and demo.is_stored():
+            self.warn("warning: this store holds the demo realms, whose credentials are public")
         connections.close_all()
         if watcher:
             threading.Thread(target=watcher.run, args=(self._apply_again,), daemon=True).start()

@@ -1,0 +1,1 @@
+"""Running the server: metrics, logs, clearing up, backup and restore."""

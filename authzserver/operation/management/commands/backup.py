@@ -1,0 +1,25 @@
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from django.core.management import CommandError
+
+from authzserver.operation.backup import BackupError, back_up
+from authzserver.realms.management import base
+from authzserver.realms.migrate import migrate
+
+
+class Command(base.Command):
+    help = "Writes the whole store to one file, while servers keep running. The secret key is not in it."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("file", type=Path, metavar="FILE", help="a new file")
+        parser.add_argument("--without-log", action="store_true", help="leave the decision log out")
+
+    def handle(self, *args: Any, file: Path, without_log: bool, **options: Any) -> None:
+        migrate()
+        try:
+            rows = back_up(Path(file), with_log=not without_log)
+        except (BackupError, OSError) as error:
+            raise CommandError(str(error)) from None
+        self.say(f"{rows:,} rows written to {file}. Keep the secret key too: a restore needs it.")

@@ -1,0 +1,7 @@
+from django.db import models
+
+
+class Installation(models.Model):
+    """One row, by which nodes see that they were given the same secret key."""
+
+    key_check = models.CharField(max_length=64)

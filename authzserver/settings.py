@@ -57,6 +57,7 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "authzserver.realms",
     "authzserver.directory",
+    "authzserver.sharing",
     "authzserver.credentials",
     "authzserver.decisions",
     "authzserver.operation",

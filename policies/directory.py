@@ -1,20 +1,22 @@
 """What the core needs to know of users, clients and entities, and that knowledge held in memory."""
 
-from collections.abc import Collection, Container, Iterable, Mapping
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 from msgspec import Struct
 
+from policies.bundle.sharing_spec import UmaPolicySpec
 from policies.bundle.spec import BundleSpec
-from policies.facts import Relations, Resource, Subject
+from policies.facts import NONE, Registration, Relations, Resource, Subject
 from policies.request import split_ref
 from policies.roles import RoleGraph
+from policies.sharing import NO_SCOPE, Pair, Sharing, entity_properties
 
 #: An entity's type and id.
 Key = tuple[str, str]
 
 
-class Directory(Protocol):
+class Directory(Sharing, Protocol):
     """None means "no such record". A directory that cannot tell must raise instead."""
 
     @property
@@ -40,12 +42,18 @@ class EntityRecord(Struct, frozen=True, gc=False):
     properties: dict[str, Any]
     parents: tuple[str, ...]
     relations: Relations
+    registration: Registration | None = None
 
     @classmethod
     def of(
-        cls, properties: dict[str, Any], parents: Iterable[str], relations: Mapping[str, Iterable[str]]
+        cls,
+        properties: dict[str, Any],
+        parents: Iterable[str],
+        relations: Mapping[str, Iterable[str]],
+        registration: Registration | None = None,
     ) -> "EntityRecord":
-        return cls(properties, tuple(parents), {name: frozenset(who) for name, who in relations.items()})
+        members = {name: frozenset(who) for name, who in relations.items()}
+        return cls(properties, tuple(parents), members, registration)
 
 
 def inherit(key: Key, records: Mapping[Key, EntityRecord | None]) -> Resource | None:
@@ -62,7 +70,7 @@ def inherit(key: Key, records: Mapping[Key, EntityRecord | None]) -> Resource | 
                 if (parent := records.get(split_ref(ref))) is not None:
                     line.append(parent)
     relations = tuple([member.relations for member in line if member.relations])
-    return Resource(key[0], key[1], record.properties, tuple(ancestors), relations)
+    return Resource(key[0], key[1], record.properties, tuple(ancestors), relations, record.registration)
 
 
 def blocked(*, enabled: bool, banned: bool = False) -> str:
@@ -86,6 +94,22 @@ class MemoryDirectory:
             (entity.type, entity.id): EntityRecord.of(entity.properties, entity.parents, entity.relations)
             for entity in spec.entities
         }
+        for one in spec.resources:
+            registration = Registration(
+                one.server, one.owner or "", one.name, tuple(one.scopes), one.owner_managed
+            )
+            properties = entity_properties(registration, one.attributes)
+            record = EntityRecord.of(properties, one.parents, one.relations, registration)
+            self._entities[one.entity_type, one.uid] = record
+            self.entity_types.add(one.entity_type)
+        self._shares: dict[Pair, frozenset[str]] = {}
+        for share in spec.shares:
+            if share.granted:
+                pair = (share.resource, share.requester)
+                self._shares[pair] = self.shares(*pair) | {share.scope or NO_SCOPE}
+        self._uma_policies: dict[str, list[UmaPolicySpec]] = {}
+        for policy in spec.uma_policies:
+            self._uma_policies.setdefault(policy.resource, []).append(policy)
 
     def user(self, id: str) -> Subject | None:
         if (user := self._users.get(id)) is None:
@@ -110,3 +134,12 @@ class MemoryDirectory:
 
     def prefetch(self, users: Collection[str], entities: Collection[Key]) -> None:
         """Everything is at hand already."""
+
+    def shares(self, resource_id: str, requester: str) -> frozenset[str]:
+        return self._shares.get((resource_id, requester), NONE)
+
+    def uma_policies(self, resource_id: str) -> Sequence[UmaPolicySpec]:
+        return self._uma_policies.get(resource_id, ())
+
+    def prefetch_shares(self, pairs: Collection[Pair]) -> None:
+        """These too."""

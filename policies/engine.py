@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from policies.bundle.spec import PolicyDocument
 from policies.combining import ALGORITHMS, Combine, deny_overrides, only_one_applicable
-from policies.decision import DENY, PERMIT, Decision, Notice, refusal
+from policies.decision import DENY, NOT_APPLICABLE, PERMIT, Decision, Notice, refusal
 from policies.directory import Directory
 from policies.explanation import Explanation
 from policies.facts import Facts, Subject
@@ -20,6 +20,7 @@ from policies.resource_types import PDP, is_reserved
 from policies.routes.built_in import IDENTITY_GUARD
 from policies.routes.policy import RoutePolicy
 from policies.routes.requests import IDENTITY_TYPE, ROUTE_TYPE
+from policies.sharing import explain_sharing, owners_permit
 
 # Callers choose types and actions, so the table of candidates is bounded in both directions.
 _MOST_CANDIDATE_LISTS = 50_000
@@ -84,6 +85,7 @@ class Engine:
             resolver.prefetch(requests, directory)
         decisions = []
         asked = None
+        shares_at_hand = False
         for request in requests:
             if request.subject is not asked:
                 asked = request.subject
@@ -96,6 +98,15 @@ class Engine:
                 if request.list_policies:
                     facts.applied = []
                 decision = combine(candidates, facts)
+                if (
+                    resource.registration
+                    and resource.registration.owner_managed
+                    and decision.effect is NOT_APPLICABLE
+                ):
+                    if not shares_at_hand and len(requests) > 1:
+                        shares_at_hand = True
+                        resolver.prefetch_shares(requests, directory)
+                    decision = owners_permit(facts, directory) or decision
                 if decision.obligations and deliverable and decision.effect is PERMIT:
                     decision = _if_deliverable(request, decision, deliverable)
                 if facts.applied:
@@ -117,6 +128,7 @@ class Engine:
         facts = self.facts(request, directory, time.time() if now is None else now)
         nodes = self._with_built_ins(facts.resource.type, self.index.of_type(facts.resource.type))
         steps = tuple(step for node in nodes for step in node.explain(facts))
+        steps += tuple(explain_sharing(facts, directory))
         (decision,) = self.decide_all((request,), directory, facts.now, deliverable=deliverable)
         return Explanation(decision, facts, steps)
 

@@ -36,6 +36,17 @@ class Subject(Struct, frozen=True, gc=False):
         return [self.ref, *names] if self.ref else names
 
 
+class Registration(Struct, frozen=True, gc=False):
+    """What a resource server registered of a resource. It never comes from a request."""
+
+    server: str
+    #: A user's id, or "" if the server owns it.
+    owner: str
+    name: str
+    scopes: tuple[str, ...]
+    owner_managed: bool
+
+
 class Resource(Struct, frozen=True, gc=False):
     type: str
     id: str
@@ -44,6 +55,7 @@ class Resource(Struct, frozen=True, gc=False):
     ancestors: tuple[str, ...] = ()
     #: Its own relations and those of each ancestor, shared rather than merged.
     relations: tuple[Relations, ...] = ()
+    registration: Registration | None = None
 
 
 class Facts(Struct, gc=False):

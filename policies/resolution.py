@@ -67,6 +67,14 @@ class Resolver:
                 users.update(request.aliases)
         directory.prefetch(users, entities)
 
+    def prefetch_shares(self, requests: Sequence[Request], directory: Directory) -> None:
+        pairs = set()
+        for request in requests:
+            registration = self.resource(request.resource, directory).registration
+            if registration is not None and registration.owner_managed:
+                pairs.add((request.resource.id, self.subject(request.subject, directory).ref))
+        directory.prefetch_shares(pairs)
+
     @staticmethod
     def _stored_properties(asked: Entity, directory: Directory) -> dict:
         stored = directory.entity((asked.type, asked.id)) if asked.type in directory.entity_types else None

@@ -5,12 +5,18 @@ from typing import TYPE_CHECKING
 
 from authzserver.directory.models import Client, Entity, User
 from authzserver.realms.cache import Cached
+from authzserver.sharing.lookup import StoredSharing
 from policies.directory import EntityRecord, Key, blocked, inherit, service_account
-from policies.facts import Resource, Subject
+from policies.facts import Registration, Resource, Subject
 from policies.request import split_ref
 
 if TYPE_CHECKING:
     from authzserver.realms.snapshot import Snapshot
+
+_ENTITY_COLUMNS = (
+    *("type", "uid", "properties", "parents", "relations"),
+    *(f"registration__{name}" for name in Registration.__struct_fields__),
+)
 
 
 class StoredUser(Subject, frozen=True, gc=False):
@@ -55,11 +61,13 @@ def clients_by(snapshot: "Snapshot", field: str, values: list[str]) -> dict[str,
 
 
 def _entities(snapshot: "Snapshot", keys: list[str]) -> dict[str, EntityRecord]:
-    return {
-        f"{kind}\t{uid}": EntityRecord.of(*rest)
-        for query in Entity.having_keys(snapshot.realm_id, keys)
-        for kind, uid, *rest in query.values_list("type", "uid", "properties", "parents", "relations")
-    }
+    found = {}
+    for query in Entity.having_keys(snapshot.realm_id, keys):
+        for kind, uid, properties, parents, relations, *registered in query.values_list(*_ENTITY_COLUMNS):
+            server, owner, name, scopes, managed = registered
+            registration = Registration(server, owner, name, tuple(scopes), managed) if server else None
+            found[f"{kind}\t{uid}"] = EntityRecord.of(properties, parents, relations, registration)
+    return found
 
 
 USERS = Cached(_users, keyed_by="user", cleared_by={"role", "group"})
@@ -69,7 +77,7 @@ CLIENTS = Cached(
 ENTITIES = Cached(_entities, keyed_by="entity")
 
 
-class StoredDirectory:
+class StoredDirectory(StoredSharing):
     """A lookup that the database cannot answer raises; it never passes for "unknown"."""
 
     def __init__(self, snapshot: "Snapshot", entity_types: frozenset[str]) -> None:

@@ -12,9 +12,13 @@ from typing import Any, ClassVar, Self
 from django.db import models
 from django.utils import timezone
 
+from authzserver.batches import batched
 from authzserver.realms.models import Realm
 from policies.bundle.spec import GroupSpec, RoleSpec
 from policies.roles import RoleGraph
+
+# SQLite refuses an expression that is 1,000 deep.
+_MOST_TERMS = 500
 
 
 def new_stamp() -> str:
@@ -48,17 +52,21 @@ class Record(models.Model):
 
     @classmethod
     def having_keys(cls, realm_id: int, keys: Collection[str]) -> list["models.QuerySet[Self]"]:
-        """Queries that use the key's index: one for each value of its leading fields."""
+        """Queries that use the key's index, with one term for each value of its leading fields."""
         by_lead: dict[tuple[str, ...], list[str]] = {}
         for key in keys:
             *lead, last = key.split("\t", len(cls.key_fields) - 1)
             by_lead.setdefault(tuple(lead), []).append(last)
         *lead_fields, last_field = cls.key_fields
-        return [
-            cls._default_manager.filter(
+        terms = [
+            models.Q(
                 realm_id=realm_id, **dict(zip(lead_fields, lead, strict=True)), **{f"{last_field}__in": lasts}
             )
             for lead, lasts in by_lead.items()
+        ]
+        return [
+            cls._default_manager.filter(models.Q(*some, _connector="OR"))
+            for some in batched(terms, _MOST_TERMS)
         ]
 
     @classmethod

@@ -10,11 +10,12 @@ Bad input raises Django's ValidationError, and reaching beyond the actor's syste
 """
 
 import json
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
 from django.db.models import CharField, Value
 from django.db.models.functions import Cast, Concat
+from django.dispatch import Signal
 
 from authzserver.directory.delegation import check_delegation
 from authzserver.directory.links import relink
@@ -23,22 +24,40 @@ from authzserver.directory.references import released
 from authzserver.directory.validation import refuse, validate
 from authzserver.realms.changes import Changes
 
-_SHOWN_FIELDS = {"roles", "groups", "includes", "banned", "enabled", "scopes", "grants", "username"}
+R = TypeVar("R", bound=Record)
+#: Sent with `changes` and `records` before they are deleted, for other apps whose records depend on them.
+deleting = Signal()
+
+_SHOWN_FIELDS = {
+    "granted",
+    "roles",
+    "groups",
+    "includes",
+    "banned",
+    "enabled",
+    "scopes",
+    "grants",
+    "username",
+}
 
 
 def save(changes: Changes, record: Record) -> None:
     save_all(changes, [record])
 
 
-def save_all(changes: Changes, records: Sequence[Record], *, check_shapes: bool = True) -> None:
+def save_all(
+    changes: Changes, records: Sequence[Record], *, check_shapes: bool = True, registering: bool = False
+) -> None:
     """Creates or updates up to a few thousand records of one model."""
     if not records:
         return
     for record in records:
         record.realm_id = changes.realm.pk
     validate(changes.realm, records, check_shapes=check_shapes)
-    before = _stored(changes, records)
+    before = stored(changes, records)
     check_delegation(changes, before.values(), records)
+    if isinstance(records[0], Entity) and before and not registering:
+        _check_unregistered(records, before)
     _write(changes, records, before)
 
 
@@ -50,39 +69,59 @@ def delete_all(changes: Changes, records: Sequence[Record]) -> None:
     """Deletes records of one model, with everything that names them."""
     if not records:
         return
-    doomed = list(_stored(changes, records).values())
+    doomed = list(stored(changes, records).values())
     check_delegation(changes, doomed, [])
+    deleting.send(type(records[0]), changes=changes, records=doomed)
     type(records[0])._default_manager.filter(pk__in=[record.pk for record in doomed]).delete()
     for record in doomed:
         changes.record("deleted", record.kind, record.key)
     for batch in released(changes.realm, doomed):
         if batch:
-            _write(changes, batch, _stored(changes, batch))
+            _write(changes, batch, stored(changes, batch))
 
 
-def _stored(changes: Changes, records: Sequence[Record]) -> dict[int, Record]:
+def _check_unregistered(entities: Sequence[Any], before: dict[int, Any]) -> None:
+    edited = [
+        entity.pk
+        for entity in entities
+        if (old := before.get(entity.pk)) and (entity.from_bundle or entity.properties != old.properties)
+    ]
+    for entity in Entity.objects.filter(pk__in=edited, registration__isnull=False):
+        refuse("properties", f"{entity} is a registered resource. Its properties follow its registration.")
+
+
+def stored(changes: Changes, records: Sequence[Record]) -> dict[int, Record]:
+    """The records as they are stored, by primary key."""
     model = type(records[0])
     pks = [record.pk for record in records if record.pk is not None]
-    stored = model._default_manager.filter(realm=changes.realm).in_bulk(pks)
+    found = model._default_manager.filter(realm=changes.realm).in_bulk(pks)
     for record in records:
-        if record.pk is not None and (record.pk not in stored or stored[record.pk].key != record.key):
+        if record.pk is not None and (record.pk not in found or found[record.pk].key != record.key):
             refuse(
                 model.key_fields[-1], f"The {model.kind} was deleted, or its id differs. An id cannot change."
             )
-    return stored
+    return found
+
+
+def write_rows(
+    changes: Changes, records: Sequence[R], before: Mapping[int, Record]
+) -> tuple[list[R], list[R]]:
+    """Stores and notes records that have passed their checks. Returns the created and the updated ones."""
+    created = [record for record in records if record.pk is None]
+    updated = [record for record in records if record.pk and _update(changes, record, before[record.pk])]
+    type(records[0])._default_manager.bulk_create(created)
+    for record in created:
+        changes.record("created", record.kind, record.key)
+    return created, updated
 
 
 def _write(changes: Changes, records: Sequence[Record], before: dict[int, Record]) -> None:
-    created = [record for record in records if record.pk is None]
     _free_usernames(records, before)
-    updated = [record for record in records if record.pk and _update(changes, record, before[record.pk])]
+    created, updated = write_rows(changes, records, before)
     if updated:
         relink(updated, fresh=False)
     if created:
-        type(records[0])._default_manager.bulk_create(created)
         relink(created, fresh=True)
-    for record in created:
-        changes.record("created", record.kind, record.key)
     types = {record.type for record in created if isinstance(record, Entity)}
     changes.realm.entity_types += sorted(types.difference(changes.realm.entity_types))
 

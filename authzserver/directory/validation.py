@@ -67,24 +67,24 @@ def validate(realm: Realm, records: Sequence[Record], *, check_shapes: bool = Tr
     if check_shapes:
         for record in records:
             check_shape(record)
-    _check_keys(realm, records)
+    check_keys(realm, records)
     _CHECKS[model](realm, records)
 
 
-def check_shape(record: Record) -> None:
+def check_shape(record: Record, shape: Mapping[str, Any] | None = None) -> None:
     unset = {
         field.name for field in record._meta.fields if field.null and getattr(record, field.attname) is None
     }
     errors = {
         name: found
-        for name, kind in _SHAPES[type(record)].items()
+        for name, kind in (shape or _SHAPES[type(record)]).items()
         if name not in unset and (found := mistakes(getattr(record, name), kind, name))
     }
     if errors:
         raise ValidationError(errors)
 
 
-def _check_keys(realm: Realm, records: Sequence[Record]) -> None:
+def check_keys(realm: Realm, records: Sequence[Record]) -> None:
     model = type(records[0])
     field = model.key_fields[-1]
     for key, count in Counter(record.key for record in records).items():
@@ -105,7 +105,7 @@ def _check_unique(realm: Realm, records: Sequence[Any], field: str, message: Cal
             refuse(field, message(record), "taken")
 
 
-def _check_declared(
+def check_declared(
     graph: RoleGraph, field: str, roles: Iterable[str] = (), groups: Iterable[str] = ()
 ) -> None:
     for role in roles:
@@ -127,7 +127,7 @@ def graph_with(realm: Realm, records: Sequence[Record]) -> RoleGraph:
 def _check_roles(realm: Realm, roles: Sequence[Role]) -> None:
     graph = graph_with(realm, roles)
     for role in roles:
-        _check_declared(graph, "includes", roles=role.includes)
+        check_declared(graph, "includes", roles=role.includes)
     if cycle := find_cycle({name: role.includes for name, role in graph.roles.items()}):
         refuse("includes", f"Roles would include each other: {' -> '.join(cycle)}.")
 
@@ -135,15 +135,15 @@ def _check_roles(realm: Realm, roles: Sequence[Role]) -> None:
 def _check_groups(realm: Realm, groups: Sequence[Group]) -> None:
     graph = role_graph(realm)
     for group in groups:
-        _check_declared(graph, "roles", roles=group.roles)
+        check_declared(graph, "roles", roles=group.roles)
 
 
 def _check_accounts(realm: Realm, accounts: Sequence[User] | Sequence[Client]) -> None:
     if any(account.roles or account.groups for account in accounts):
         graph = role_graph(realm)
         for account in accounts:
-            _check_declared(graph, "roles", roles=account.roles)
-            _check_declared(graph, "groups", groups=account.groups)
+            check_declared(graph, "roles", roles=account.roles)
+            check_declared(graph, "groups", groups=account.groups)
 
 
 def _check_users(realm: Realm, users: Sequence[User]) -> None:
@@ -179,7 +179,7 @@ def _check_entities(realm: Realm, entities: Sequence[Entity]) -> None:
                 refuse("type", f"The type {name} is reserved.")
     members = {member for entity in entities for who in entity.relations.values() for member in who}
     if groups := sorted(member.removeprefix("group:") for member in members if member.startswith("group:")):
-        _check_declared(role_graph(realm), "relations", groups=groups)
+        check_declared(role_graph(realm), "relations", groups=groups)
     if cycle := find_cycle(_lines_of_descent(realm, entities)):
         refuse("parents", f"Parents would form a cycle: {' -> '.join(cycle)}.".replace("\t", ":"))
 

@@ -11,7 +11,6 @@ from django.db import transaction
 
 from authzserver.batches import batched
 from authzserver.decisions.impact import Impact, Rehearsal
-from authzserver.directory import store
 from authzserver.realms.changes import Actor, Changes, changing
 from authzserver.realms.differences import carry_over, remembered
 from authzserver.realms.kinds import KINDS, Kind, Values
@@ -110,7 +109,7 @@ def _delete_dropped(changes: Changes, kind: Kind, bundle: Bundle) -> None:
         dropped.difference_update(map(kind.model.key_of, kind.wanted(bundle.spec)))
     for keys in batched(sorted(dropped), _BATCH):
         records = kind.model.find(changes.realm.pk, keys).values()
-        store.delete_all(changes, [record for record in records if record.from_bundle])
+        kind.delete_all(changes, [record for record in records if record.from_bundle])
         applied.filter(key__in=keys).delete()
 
 
@@ -136,8 +135,8 @@ def _write_changed(changes: Changes, kind: Kind, batch: list[Values], force: boo
         raise ValidationError(
             f"the {model.kind} {rivals[0]} was made at run time. Replace it with apply --force."
         )
-    store.delete_all(changes, rivals)
-    store.save_all(changes, records, check_shapes=False)
+    kind.delete_all(changes, rivals)
+    kind.save_all(changes, records)
     AppliedRecord.objects.bulk_create(
         [AppliedRecord(realm=realm, kind=model.kind, key=key, content=wanted[key][1]) for key in changed],
         update_conflicts=True,

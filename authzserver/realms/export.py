@@ -69,7 +69,8 @@ def _write(realm: Realm, folder: Path) -> list[str]:
 def _directory_files(realm: Realm) -> Iterator[tuple[str, str]]:
     yield "realm.yaml", dump_yaml({"realm": realm.name})
     for kind in KINDS:
-        records = kind.model._default_manager.filter(realm=realm).order_by("pk").iterator(_RECORDS_PER_FILE)
+        stored = kind.for_export(kind.model._default_manager.filter(realm=realm))
+        records = stored.order_by("pk").iterator(_RECORDS_PER_FILE)
         for number, batch in enumerate(batched(map(kind.exported, records), _RECORDS_PER_FILE), 1):
             data = msgspec.to_builtins({kind.section: dict(batch) if kind.vocabulary else batch})
             if number == 1 and len(batch) < _RECORDS_PER_FILE:

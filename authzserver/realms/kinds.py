@@ -3,14 +3,20 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import msgspec
+from django.db.models import QuerySet
 
 from authzserver.credentials.hashing import hash_api_key, hash_client_secret
 from authzserver.credentials.passwords import hash_password
+from authzserver.directory import store
 from authzserver.directory.models import Client, Entity, Group, Record, Role, User
+from authzserver.realms.changes import Changes
 from authzserver.realms.settings import reveal
+from authzserver.sharing import bundles, resources, shares, uma_policies
+from authzserver.sharing.models import Resource, ResourceServer, Share, UmaPolicy
 from policies.bundle.realm_settings import BasicSpec
 from policies.bundle.shape import FromEnvironment
 from policies.bundle.spec import BundleSpec, ClientSpec, EntitySpec, GroupSpec, RoleSpec, UserSpec
@@ -29,6 +35,11 @@ class Unhashed:
     pepper: str = ""
 
 
+def _save_checked(changes: Changes, records: list[Record]) -> None:
+    """The loader has checked their shapes."""
+    store.save_all(changes, records, check_shapes=False)
+
+
 @dataclass(frozen=True)
 class Kind:
     model: type[Record]
@@ -39,6 +50,10 @@ class Kind:
     exported: Callable[[Any], Any]
     #: Whether other records name these, so that they are created first and deleted last.
     vocabulary: bool = False
+    save_all: Callable[[Changes, Any], None] = _save_checked
+    delete_all: Callable[[Changes, Any], None] = store.delete_all
+    #: Narrows a realm's records to those that `export` writes.
+    for_export: Callable[[QuerySet[Any]], QuerySet[Any]] = QuerySet.all
 
 
 _ROLE = ("includes", "description", "exact")
@@ -126,5 +141,39 @@ KINDS = [
         "entities",
         lambda spec: ({"uid": entity.id, **_copied(entity, _ENTITY)} for entity in spec.entities),
         lambda entity: EntitySpec(id=entity.uid, **_copied(entity, _ENTITY)),
+        for_export=lambda entities: entities.filter(registration=None),
+    ),
+    Kind(
+        ResourceServer,
+        "resource_servers",
+        bundles.servers,
+        bundles.server_spec,
+        save_all=resources.save_servers,
+        delete_all=resources.delete_servers,
+    ),
+    Kind(
+        Resource,
+        "resources",
+        bundles.resources,
+        bundles.resource_spec,
+        save_all=resources.save_all,
+        delete_all=resources.delete_all,
+        for_export=lambda registered: registered.select_related("entity"),
+    ),
+    Kind(
+        Share,
+        "shares",
+        bundles.shares,
+        bundles.share_spec,
+        save_all=shares.save_all,
+        delete_all=shares.delete_all,
+    ),
+    Kind(
+        UmaPolicy,
+        "uma_policies",
+        bundles.uma_policies,
+        attrgetter("spec"),
+        save_all=uma_policies.save_all,
+        delete_all=uma_policies.delete_all,
     ),
 ]

@@ -18,6 +18,7 @@ from policies.bundle.policy_text import POLICY_KEYS, policy_text
 from policies.bundle.problems import BundleError, Problem
 from policies.bundle.settings_checks import check_settings
 from policies.bundle.shape import RealmName
+from policies.bundle.sharing_checks import check_sharing
 from policies.bundle.spec import BundleSpec, PolicyDocument
 from policies.bundle.syntax import parse
 from policies.bundle.xml_files import checked_xml, is_xml
@@ -100,6 +101,7 @@ def _load(
     if roles is None:
         roles = RoleGraph(spec.roles, spec.groups)
         check_directory(parts, spec, roles)
+        check_sharing(parts, spec, roles)
         check_settings(parts)
     else:
         _refuse_directory_keys(parts)

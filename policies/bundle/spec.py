@@ -8,6 +8,7 @@ from msgspec import Meta, field
 
 from policies.bundle.realm_settings import IdentitySpec, LoginSpec, OAuthSpec, WholeSeconds
 from policies.bundle.shape import GroupPath, Name, Names, RealmName, Ref, RoleName, Secret, Shape
+from policies.bundle.sharing_spec import ResourceServerSpec, ResourceSpec, ShareSpec, UmaPolicySpec
 
 RuleCombining = Literal[
     "deny-overrides",
@@ -252,5 +253,9 @@ class BundleSpec(PolicyKeys):
     users: list[UserSpec] = []
     clients: list[ClientSpec] = []
     entities: list[EntitySpec] = []
+    resource_servers: list[ResourceServerSpec] = []
+    resources: list[ResourceSpec] = []
+    shares: list[ShareSpec] = []
+    uma_policies: list[UmaPolicySpec] = []
     identity: IdentitySpec = field(default_factory=IdentitySpec)
     oauth: OAuthSpec = field(default_factory=OAuthSpec)

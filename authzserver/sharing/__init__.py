@@ -1,0 +1,1 @@
+"""Registered resources, and what their owners share."""

@@ -1,0 +1,122 @@
+"""What the owner of a registered resource has granted. It counts only where no policy applies."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, Protocol
+
+from policies.bundle.sharing_spec import UmaPolicySpec
+from policies.decision import PERMIT, Decision
+from policies.explanation import Step
+from policies.facts import Facts, Registration
+from policies.resource_types import is_reserved
+
+#: The action by which a resource without scopes is asked about.
+ACCESS = "access"
+#: The scope of a share of such a resource.
+NO_SCOPE = ""
+#: A scope that no resource has is asked about this type, with the resource server's id.
+SERVER_TYPE = "resource-server"
+
+#: A resource's id, and a reference to a requester such as "user:u-17".
+Pair = tuple[str, str]
+
+
+class Sharing(Protocol):
+    """The part of a directory that holds shares and uma-policies."""
+
+    def shares(self, resource_id: str, requester: str) -> frozenset[str]:
+        """The scopes that are granted."""
+
+    def uma_policies(self, resource_id: str) -> Sequence[UmaPolicySpec]: ...
+
+    def prefetch_shares(self, pairs: Collection[Pair]) -> None:
+        """A hint that these shares, and the uma-policies of these resources, are about to be asked for."""
+
+
+def is_registrable(resource_type: str, subject_types: Collection[str]) -> bool:
+    taken = ("user", "client", "group", SERVER_TYPE, *subject_types)
+    return resource_type not in taken and not is_reserved(resource_type)
+
+
+def entity_properties(registration: Registration, attributes: Mapping[str, Any]) -> dict[str, Any]:
+    return {**attributes, "name": registration.name, "owner": registration.owner or registration.server}
+
+
+def owners_permit(facts: Facts, sharing: Sharing) -> Decision | None:
+    """The permit of a share or a uma-policy, for a resource that its owner manages."""
+    scope = _scope(facts)
+    if scope is None:
+        return None
+    if facts.subject.ref and scope in sharing.shares(facts.resource.id, facts.subject.ref):
+        return Decision(PERMIT, (_share_name(facts),))
+    for policy in sharing.uma_policies(facts.resource.id):
+        if _covers(policy, facts) and _carried(policy, _votes(policy, facts)):
+            return Decision(PERMIT, (_policy_name(policy),))
+    return None
+
+
+def explain_sharing(facts: Facts, sharing: Sharing) -> Iterator[Step]:
+    registration, subject = facts.resource.registration, facts.subject
+    if registration is None:
+        return
+    if not registration.owner_managed:
+        yield Step(_share_name(facts), "permit", "not matched", "its owner does not manage the resource")
+        return
+    shared = sharing.shares(facts.resource.id, subject.ref) if subject.ref else frozenset()
+    values = {"shared scopes": sorted(scope or ACCESS for scope in shared)}
+    if _scope(facts) in shared:
+        yield Step(_share_name(facts), "permit", "matched", "it counts where no policy applies", values)
+    else:
+        yield Step(_share_name(facts), "permit", "not matched", "the owner has not shared this", values)
+    for policy in sharing.uma_policies(facts.resource.id):
+        if not _covers(policy, facts):
+            about = ", ".join(policy.scopes or registration.scopes or [ACCESS])
+            yield Step(_policy_name(policy), "permit", "not matched", f"it is about {about}")
+            continue
+        votes = _votes(policy, facts)
+        reason = f"{sum(votes.values())} of {len(votes)} votes, counted as {policy.strategy}"
+        carried = _carried(policy, votes)
+        yield Step(_policy_name(policy), "permit", "matched" if carried else "not matched", reason, {**votes})
+
+
+def _share_name(facts: Facts) -> str:
+    return f"share/{facts.action.name}"
+
+
+def _policy_name(policy: UmaPolicySpec) -> str:
+    return f"uma-policy/{policy.name}"
+
+
+def _own_scopes(facts: Facts) -> tuple[str, ...]:
+    return facts.resource.registration.scopes if facts.resource.registration else ()
+
+
+def _scope(facts: Facts) -> str | None:
+    """The scope that a share needs in order to answer this action."""
+    action = facts.action.name
+    return NO_SCOPE if action == ACCESS and not _own_scopes(facts) else action or None
+
+
+def _covers(policy: UmaPolicySpec, facts: Facts) -> bool:
+    return facts.action.name in (policy.scopes or _own_scopes(facts) or (ACCESS,))
+
+
+def _votes(policy: UmaPolicySpec, facts: Facts) -> dict[str, bool]:
+    subject = facts.subject
+    kind, _, name = subject.ref.partition(":")
+    roles = subject.roles
+    # A token may carry fewer roles than its user holds.
+    if isinstance(token := facts.context.get("token"), dict) and isinstance(token.get("roles"), list):
+        roles = frozenset(role for role in roles if role in token["roles"])
+    votes = {f"role {role}": role in roles for role in policy.roles}
+    votes |= {f"group {group}": group in subject.direct_groups for group in policy.groups}
+    if policy.users:
+        votes["users"] = kind == "user" and name in policy.users
+    if policy.clients:
+        votes["clients"] = facts.context.get("client", name if kind == "client" else None) in policy.clients
+    return votes
+
+
+def _carried(policy: UmaPolicySpec, votes: dict[str, bool]) -> bool:
+    ayes = sum(votes.values())
+    needed = {"unanimous": len(votes), "affirmative": 1, "consensus": len(votes) // 2 + 1}[policy.strategy]
+    return ayes >= max(needed, 1)

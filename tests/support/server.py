@@ -80,6 +80,15 @@ class Server:
     def output(self):
         return self._output.read_text()
 
+    def workers(self):
+        """The process ids of its workers."""
+        found = []
+        for pid in Path(f"/proc/{self.process.pid}/task/{self.process.pid}/children").read_text().split():
+            with suppress(OSError):
+                if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes():
+                    found.append(int(pid))
+        return found
+
     def stop(self):
         self.http.close()
         self.process.terminate()

@@ -5,7 +5,7 @@ request = Request(Entity("user", "morty"), Action("can_read_todos"), Entity("tod
 bundle.engine.decide(request, bundle.directory).permitted
 """
 
-from policies.bundle.loader import Bundle, load_bundle
+from policies.bundle.loader import Bundle, load_bundle, load_bundles
 from policies.bundle.problems import BundleError, Problem
 from policies.decision import Decision, Effect, Fault, Notice
 from policies.directory import Directory
@@ -29,4 +29,5 @@ __all__ = [
     "Request",
     "Step",
     "load_bundle",
+    "load_bundles",
 ]

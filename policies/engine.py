@@ -13,6 +13,7 @@ from policies.explanation import Explanation
 from policies.facts import Facts, Subject
 from policies.guards import PDP_GUARD, SYSTEM_GUARD, SYSTEM_TYPE
 from policies.index import RuleIndex
+from policies.keycloak.node import KeycloakPolicies
 from policies.node import Node
 from policies.request import Request
 from policies.resolution import Resolver
@@ -51,6 +52,8 @@ class Engine:
             from policies.xacml.compiler import roots
 
             self.unindexed += roots(document.xml)
+        if document.keycloak:
+            self.unindexed.append(KeycloakPolicies(document.keycloak, document.keycloak_time_zone))
         self.routes = RoutePolicy("routes", document.routes, document.components)
         #: The built-in policy of each reserved type.
         self._guards: dict[str, Node] = {

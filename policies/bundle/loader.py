@@ -1,6 +1,7 @@
 """Loads a bundle: parses its files, checks them together, and reports every problem at once."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -24,6 +25,9 @@ from policies.bundle.syntax import parse
 from policies.bundle.xml_files import checked_xml, is_xml
 from policies.directory import Directory, MemoryDirectory
 from policies.engine import Engine
+from policies.keycloak.checks import check_keycloak
+from policies.keycloak.importer.finding import Export, by_realm, find_exports
+from policies.keycloak.importer.realm import imported
 from policies.roles import RoleGraph
 from policies.routes.checks import check_routes
 
@@ -56,7 +60,16 @@ class Bundle:
 
 
 def load_bundle(path: str | PathLike[str]) -> Bundle:
-    """Loads a folder or a single file. Raises BundleError."""
+    """Loads a folder or a single file that describes one realm. Raises BundleError."""
+    bundle, *others = load_bundles(path)
+    if others:
+        message = f"this holds several realms: {', '.join(each.realm for each in (bundle, *others))}"
+        raise BundleError([Problem(str(path), 0, "several-realms", message, "export one realm alone")])
+    return bundle
+
+
+def load_bundles(path: str | PathLike[str]) -> list[Bundle]:
+    """One bundle, or one for each realm of a Keycloak export. Raises BundleError."""
     root = Path(path)
     if not root.exists():
         raise BundleError([Problem(str(root), 0, "unreadable", "there is no such file or folder")])
@@ -64,7 +77,16 @@ def load_bundle(path: str | PathLike[str]) -> Bundle:
     texts = read_files(root, problems)
     folder = root if root.is_dir() else root.parent
     name = root.resolve().name if root.is_dir() else root.stem
-    return _load(texts, name, problems, folder=folder)
+    exports, texts = find_exports(texts, folder, problems)
+    if not exports:
+        return [_load(texts, name, problems, folder=folder)]
+    bundles = []
+    for export, files in zip(exports, by_realm(exports, texts, folder, problems), strict=True):
+        with suppress(BundleError):
+            bundles.append(_load(files, name, problems, folder=folder, export=export))
+    if len(bundles) < len(exports):
+        raise BundleError(problems)
+    return bundles
 
 
 def load_policies(realm: str, files: Mapping[str, str], roles: RoleGraph) -> Bundle:
@@ -79,9 +101,10 @@ def _load(
     *,
     folder: Path = Path(),
     roles: RoleGraph | None = None,
+    export: Export | None = None,
 ) -> Bundle:
-    parts: list[Part] = []
-    policy_files = {}
+    earlier = len(problems) if export else 0
+    parts, policy_files = imported(export, texts) if export else ([], {})
     for name, text in texts.items():
         shown = str(folder / name)
         if not name.lower().endswith(SUFFIXES):
@@ -107,6 +130,7 @@ def _load(
         _refuse_directory_keys(parts)
     check_policies(parts, roles)
     check_routes(parts, roles)
+    check_keycloak(parts, roles)
     realm = spec.realm or default_realm
     if spec.realm is None and not _is_realm_name(realm):
         problems.append(
@@ -115,7 +139,7 @@ def _load(
     if not all(problem.warning for problem in problems):
         raise BundleError(problems)
     document = PolicyDocument(**{key: getattr(spec, key) for key in POLICY_KEYS}, xml=xml)
-    return Bundle(realm, spec, document, policy_files, problems, parts)
+    return Bundle(realm, spec, document, policy_files, problems[earlier:], parts)
 
 
 def _parts(name: str, text: str, problems: list[Problem]) -> list[Part]:

@@ -9,6 +9,7 @@ from msgspec import Meta, field
 from policies.bundle.realm_settings import IdentitySpec, LoginSpec, OAuthSpec, WholeSeconds
 from policies.bundle.shape import GroupPath, Name, Names, RealmName, Ref, RoleName, Secret, Shape
 from policies.bundle.sharing_spec import ResourceServerSpec, ResourceSpec, ShareSpec, UmaPolicySpec
+from policies.keycloak.spec import KeycloakServerSpec, each_policy
 
 RuleCombining = Literal[
     "deny-overrides",
@@ -219,6 +220,9 @@ class PolicyKeys(Shape):
     #: A tree of routes, methods and directives. policies.routes reads and checks it.
     routes: dict[str, Any] = {}
     components: list[ComponentSpec] = []
+    #: Keycloak's policies and permissions, by resource server.
+    keycloak: dict[Name, KeycloakServerSpec] = {}
+    keycloak_time_zone: Name = "UTC"
     tests: list[ExampleSpec] = []
 
 
@@ -233,6 +237,9 @@ class PolicyDocument(PolicyKeys):
         from policies.routes.checks import named_roles  # It imports this module.
 
         yield from named_roles(self)
+        yield from (
+            (role, where) for each, where in each_policy(self.keycloak) for role in each.named_roles()
+        )
         if self.xml:
             from policies.xacml.compiler import XmlPolicies
 

@@ -13,7 +13,7 @@ from django.db import Error as DatabaseError
 from authzserver.realms.apply import Applied, ApplyError, apply_bundle
 from authzserver.realms.changes import Actor
 from authzserver.realms.models import Channel
-from policies import Bundle, BundleError, load_bundle
+from policies import Bundle, BundleError, load_bundles
 
 _PROGRESS_EVERY = 50_000
 
@@ -56,8 +56,8 @@ class Command(BaseCommand):
         errors = 0
         for path in paths:
             try:
-                bundles.append(bundle := load_bundle(path))
-                problems = bundle.warnings + bundle.run_tests()
+                bundles += (found := load_bundles(path))
+                problems = [problem for bundle in found for problem in bundle.warnings + bundle.run_tests()]
             except BundleError as error:
                 problems = error.problems
             for problem in problems:

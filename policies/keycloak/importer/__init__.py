@@ -1,0 +1,1 @@
+"""Turns Keycloak realm exports into ordinary bundle parts. What is left out is listed, and denies."""

@@ -1,0 +1,72 @@
+"""Short ways to write Keycloak realm exports."""
+
+import json
+
+GRANT_ALL = "// grants whatever it is applied to\n$evaluation.grant();\n"
+
+
+def policy(name, type, logic="POSITIVE", strategy="UNANIMOUS", **config):
+    """A policy or a permission. Keycloak writes the lists in `config` as JSON text."""
+    config = {key: value if isinstance(value, str) else json.dumps(value) for key, value in config.items()}
+    return {"name": name, "type": type, "logic": logic, "decisionStrategy": strategy, "config": config}
+
+
+def role_policy(name, *roles, **more):
+    return policy(name, "role", roles=[{"id": role} for role in roles], **more)
+
+
+def permission(name, *policies, **about):
+    return policy(name, "scope" if "scopes" in about else "resource", applyPolicies=policies, **about)
+
+
+def resource(name, *scopes, **more):
+    """Its id is its name."""
+    return {"_id": name, "name": name, "scopes": [{"name": scope} for scope in scopes], **more}
+
+
+def user(name, *roles, **more):
+    """Its password is its name."""
+    credentials = [{"type": "password", "value": name}]
+    return {"username": name, "enabled": True, "credentials": credentials, "realmRoles": roles, **more}
+
+
+def resource_server(resources=(), policies=(), id="api", **settings):
+    return {
+        "clientId": id,
+        "secret": f"{id}-secret",
+        "directAccessGrantsEnabled": True,
+        "authorizationServicesEnabled": True,
+        "authorizationSettings": {"resources": resources, "policies": policies, **settings},
+    }
+
+
+def realm(name="acme", **keys):
+    return {"realm": name, "enabled": True, **keys}
+
+
+def write_export(folder, export, name="realm.json"):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / name).write_text(json.dumps(export, indent=2))
+    return folder / name
+
+
+def token_request(http, realm, headers=None, **form):
+    return http.post(f"/realms/{realm}/protocol/openid-connect/token", data=form, headers=headers)
+
+
+def password_login(http, realm, username, client="api", secret="api-secret"):
+    """The access token of a user whose password is their name."""
+    credentials = {"client_id": client, "client_secret": secret, "username": username, "password": username}
+    response = token_request(http, realm, grant_type="password", **credentials)
+    assert response.status_code == 200, response.text
+    return response.json()["access_token"]
+
+
+def granted(http, realm, token, *permissions, audience="api"):
+    """Resource name to scopes, by the UMA grant. Without `permissions` it asks for everything."""
+    form = {"audience": audience, "permission": list(permissions), "response_mode": "permissions"}
+    grant = "urn:ietf:params:oauth:grant-type:uma-ticket"
+    response = token_request(http, realm, {"Authorization": f"Bearer {token}"}, grant_type=grant, **form)
+    assert response.status_code in (200, 403), response.text
+    entries = response.json() if response.status_code == 200 else []
+    return {entry["rsname"]: set(entry.get("scopes", ())) for entry in entries}

@@ -5,11 +5,16 @@ from authzserver.http.router import Route
 from authzserver.realms.snapshot import Snapshot, public_url
 from policies.notices import OBLIGATION_TYPES
 from protocols.authzen.evaluation import evaluation, evaluations
+from protocols.authzen.search import plan, searching
 
 _WELL_KNOWN = "/.well-known/authzen-configuration"
 _ENDPOINTS = {
     "access_evaluation_endpoint": Route("/access/v1/evaluation", {"POST": evaluation}),
     "access_evaluations_endpoint": Route("/access/v1/evaluations", {"POST": evaluations}),
+    "search_subject_endpoint": Route("/access/v1/search/subject", {"POST": searching("subject")}),
+    "search_resource_endpoint": Route("/access/v1/search/resource", {"POST": searching("resource")}),
+    "search_action_endpoint": Route("/access/v1/search/action", {"POST": searching("action")}),
+    "plan_endpoint": Route("/access/v1/plan", {"POST": plan}),
 }
 
 

@@ -3,6 +3,7 @@ from pathlib import Path
 from typing import Any
 
 from authzserver.realms.management import base
+from policies.search.checks import search_warnings
 
 
 class Command(base.Command):
@@ -13,4 +14,6 @@ class Command(base.Command):
 
     def handle(self, *args: Any, bundles: list[Path], **options: Any) -> None:
         for bundle in self.load(map(Path, bundles)):
+            for warning in search_warnings(bundle):
+                self.warn(warning)
             self.say(f"{bundle.realm}: valid; tests passed: {len(bundle.spec.tests)}")

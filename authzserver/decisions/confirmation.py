@@ -1,0 +1,67 @@
+"""Decisions about the many candidates of one search, which is logged as one call."""
+
+import time
+from collections.abc import Callable, Sequence
+from copy import copy
+from typing import NamedTuple, TypeVar
+
+from authzserver.decisions.log import decision_log
+from authzserver.decisions.records import Origin
+from authzserver.directory.lookup import StoredDirectory
+from authzserver.errors import Unavailable
+from authzserver.realms.models import Realm
+from authzserver.realms.snapshot import Snapshot
+from authzserver.realms.snapshots import snapshots
+from policies import Decision, Request
+from policies.decision import NOT_APPLICABLE
+from policies.engine import Deliverable
+
+T = TypeVar("T")
+_ATTEMPTS = 5
+
+
+class Result(NamedTuple):
+    request: Request
+    decision: Decision
+
+
+class Confirmation:
+    """Most candidates are read once and never again, so they stay out of the worker's caches."""
+
+    def __init__(self, snapshot: Snapshot, deliverable: Deliverable | None) -> None:
+        self.now = time.time()
+        self._snapshot = snapshot
+        self._deliverable = deliverable
+        self._scratch = scratch = copy(snapshot)
+        scratch.directory = StoredDirectory(scratch, snapshot.directory.entity_types)
+
+    def scratch(self) -> Snapshot:
+        """The snapshot with caches of its own, emptied of what was read before."""
+        self._scratch.caches = {}
+        return self._scratch
+
+    def decide(self, requests: Sequence[Request]) -> list[Decision]:
+        scratch = self.scratch()
+        return scratch.engine.decide_all(requests, scratch.directory, self.now, deliverable=self._deliverable)
+
+    def log(self, origin: Origin, query: Request, results: Sequence[Result], note: str) -> None:
+        """The record holds the results, or without any the query and the note."""
+        results = results or [Result(query, Decision(NOT_APPLICABLE, note=note))]
+        requests, decisions = zip(*results, strict=True)
+        decision_log.add(self.now, self._snapshot, origin, requests, decisions)
+
+
+def consistently(
+    snapshot: Snapshot, deliverable: Deliverable | None, attempt: Callable[[Confirmation], T]
+) -> tuple[Confirmation, T]:
+    """Makes an attempt again if it may have read records of a newer bundle than its policies."""
+    for _ in range(_ATTEMPTS):
+        confirmation = Confirmation(snapshot, deliverable)
+        try:
+            answer = attempt(confirmation)
+        finally:
+            confirmation.scratch()
+        if Realm.objects.filter(pk=snapshot.realm_id, epoch=snapshot.epoch).exists():
+            return confirmation, answer
+        snapshot = snapshots.latest(snapshot.name)
+    raise Unavailable

@@ -1,0 +1,139 @@
+"""Finds the records that pass a filter, in the order of their keys, one bounded window at a time.
+
+The narrowest tests that cover the filter supply a window from the index, and the whole filter then thins
+it. So the cost follows the matches, and no single statement is a scan of the table.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from authzserver.directory.models import Client, Entity, EntityTerm, User, UserTerm
+from authzserver.realms.snapshot import Snapshot
+from authzserver.search.lowering import MOST_TERMS, Lowering
+from authzserver.search.sql import Index, having, is_span
+from policies.search.filters import TRUE, All, AnyOf, Check, Filter, Not, any_of, leaves, widened
+
+_LARGEST_WINDOW = 4000
+#: A test with more matches than this many windows hold is broad. The number grows with each window.
+_BROAD = 16
+_MOST_COUNTS = 40
+_MOST_SOURCES = 50
+#: SQLite parses no deeper, and binds no more.
+_DEEPEST, _MOST_PARAMETERS = 12, 25_000
+
+
+class Window(NamedTuple):
+    records: list[int]
+    #: Every record up to this key has now been considered. None after the last one.
+    reached: int | None
+    #: How many entries of the index it took.
+    read: int
+
+
+class Cover(NamedTuple):
+    """Tests such that a record which passes the filter passes one of them."""
+
+    matches: int
+    checks: list[Check]
+
+
+class Candidates:
+    """Of the realm's users if `entity_type` is "", or else of its entities of that type."""
+
+    def __init__(self, snapshot: Snapshot, entity_type: str, filter: Filter) -> None:
+        self.model = Entity if entity_type else User
+        self._index = Index(EntityTerm if entity_type else UserTerm)
+        lowering = Lowering(snapshot, entity_type)
+        lowered = lowering.lower(filter)
+        #: Whether the index alone settles the filter.
+        self.exact = all(isinstance(leaf, Check | Not) for leaf in leaves(lowered))
+        if any(isinstance(leaf, Check | Not) and _is_property(leaf) for leaf in leaves(filter)):
+            lowered = any_of(lowered, having([lowering.words.unindexed]))
+        self._filter = widened(lowered)
+        self._everything = having([lowering.words.everything])
+        self._counts_left = 0
+
+    def windows(self, after: int, size: int) -> Iterator[Window]:
+        """Each is larger than the one before."""
+        reached: int | None = after
+        read = 0
+        while reached is not None:
+            self._counts_left = _MOST_COUNTS
+            cover = self._cover(self._filter, _BROAD * (read + size), compared=False)
+            window = self._window(any_of(*cover.checks) if cover else self._everything, reached, size)
+            yield window
+            reached, read, size = window.reached, read + window.read, min(size * 4, _LARGEST_WINDOW)
+
+    def _window(self, sources: Filter, after: int, size: int) -> Window:
+        if not _fits(sources) or len(list(leaves(sources))) > _MOST_SOURCES:
+            sources = self._everything
+        found = [self._index.first(leaf, after, size) for leaf in leaves(sources) if isinstance(leaf, Check)]
+        records = sorted({record for some in found for record in some})
+        # A source that filled its limit may have more, so nothing past its last record is complete.
+        ends = [some[-1] for some in found if len(some) == size] + records[size:][:1]
+        reached = min(ends, default=None)
+        records = [record for record in records if reached is None or record <= reached]
+        if records and self._filter not in (TRUE, sources) and _fits(self._filter):
+            records = self._index.passing(self._filter, records)
+        return Window(records, reached, sum(map(len, found)))
+
+    def _cover(self, filter: Filter, broad: int, *, compared: bool) -> Cover | None:
+        """None if only a scan will do. Matches are counted only where they are `compared`."""
+        match filter:
+            case Check() if is_span(filter):
+                matches = self._count(filter, broad)
+                return Cover(matches, [filter]) if matches < broad else None
+            case Check():
+                return Cover(self._count(filter, broad) if compared else 0, [filter])
+            case AnyOf(parts):
+                whole = Cover(0, [])
+                for part in parts:
+                    if (cover := self._cover(part, broad, compared=compared)) is None:
+                        return None
+                    whole = Cover(whole.matches + cover.matches, whole.checks + cover.checks)
+                return whole
+            case All(parts):
+                options = [part for part in parts if not isinstance(part, Not)]
+                best = None
+                for part in sorted(options, key=lambda part: not isinstance(part, Check) or is_span(part)):
+                    most = min(broad, best.matches + 1) if best else broad
+                    cover = self._cover(part, most, compared=compared or len(options) > 1)
+                    if cover and (best is None or cover.matches < min(best.matches, broad)):
+                        best = cover
+                return best
+        return None
+
+    def _count(self, check: Check, most: int) -> int:
+        self._counts_left -= 1
+        fits = self._counts_left >= 0 and len(check.values) <= MOST_TERMS
+        return self._index.count(check, most) if fits else most
+
+
+class Clients:
+    """A realm has few, so each is a candidate."""
+
+    model = Client
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._keys = (
+            Client.objects.filter(realm_id=snapshot.realm_id).order_by("pk").values_list("pk", flat=True)
+        )
+
+    def windows(self, after: int, size: int) -> Iterator[Window]:
+        while len(records := list(self._keys.filter(pk__gt=after)[:size])) == size:
+            yield Window(records, after := records[-1], size)
+        yield Window(records, None, len(records))
+
+
+def _is_property(leaf: Check | Not) -> bool:
+    return (leaf.check if isinstance(leaf, Not) else leaf).field[0] == "properties"
+
+
+def _fits(filter: Filter) -> bool:
+    checks = [leaf.check if isinstance(leaf, Not) else leaf for leaf in leaves(filter)]
+    parameters = sum(len(check.values) for check in checks if isinstance(check, Check))
+    return parameters <= _MOST_PARAMETERS and _depth(filter) <= _DEEPEST
+
+
+def _depth(filter: Filter) -> int:
+    return 1 + max(map(_depth, filter.parts), default=0) if isinstance(filter, All | AnyOf) else 0

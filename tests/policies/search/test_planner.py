@@ -1,0 +1,159 @@
+"""Plans against the engine: a plan admits every permitted record, and an exact one no other."""
+
+import operator
+from collections import Counter
+
+import pytest
+from msgspec.structs import replace
+
+from policies import load_bundle
+from policies.search.checks import search_warnings
+from policies.search.document import plan_document
+from policies.search.filters import FALSE
+from policies.search.planner import plan
+from tests.support.bundles import request, write_bundle
+from tests.support.needs import FIXTURES
+from tests.support.worlds import World
+
+MISSING = object()
+KINDS = {
+    str: "string",
+    bool: "boolean",
+    int: "number",
+    float: "number",
+    list: "list",
+    dict: "map",
+    type(None): "null",
+}
+TESTS = {"starts_with": str.startswith, "ends_with": str.endswith, "contains": operator.contains}
+
+
+def admits(node, record):
+    """The tree as docs/search.md defines it."""
+    op = node["op"]
+    if op in ("true", "false"):
+        return op == "true"
+    if op in ("and", "or"):
+        return (all if op == "and" else any)(admits(arg, record) for arg in node["args"])
+    if op == "not":
+        return not admits(node["arg"], record)
+    value = record
+    for key in node["field"]:
+        value = value.get(key, MISSING) if isinstance(value, dict) else MISSING
+    if op == "exists":
+        return value is not MISSING
+    if op == "includes":
+        items = value if isinstance(value, list) else []
+        return any(KINDS[type(item)] == node["type"] and item in node["values"] for item in items)
+    if KINDS.get(type(value)) != node["type"]:
+        return False
+    if op in ("is", "in"):
+        return op == "is" or value in node["values"]
+    return (TESTS.get(op) or getattr(operator, op))(value, node["value"])
+
+
+def record(bundle, side, asked):
+    """What is stored of one candidate."""
+    bare = replace(asked, **{side: replace(getattr(asked, side), properties={})})
+    found = getattr(bundle.engine.facts(bare, bundle.directory, 0), side)
+    fields = {"id": found.id, "properties": found.properties}
+    if side == "subject":
+        return fields | {"username": found.username, "roles": [*found.roles], "groups": [*found.groups]}
+    relations = {}
+    for held in found.relations:
+        for name, members in held.items():
+            relations.setdefault(name, []).extend(members)
+    return fields | {"ancestors": [*found.ancestors], "relations": relations}
+
+
+def planned(bundle, side, asked):
+    return plan_document(plan(bundle.engine, side, asked, bundle.directory, 0, lambda unknown: FALSE))
+
+
+def test_a_plan_admits_all_that_is_permitted_and_an_exact_one_nothing_else(tmp_path):
+    seen = Counter()
+    for seed in range(35):
+        world = World(seed)
+        bundle = world.load(tmp_path)
+        for asked in [world.request(action) for action in world.actions * 4]:
+            for side in ("subject", "resource"):
+                found, sought = planned(bundle, side, asked), getattr(asked, side)
+                # The plan of a subject search leaves bans to the engine.
+                for name in set(world.ids[sought.type]) - {"u6"}:
+                    one = replace(asked, **{side: replace(sought, id=name)})
+                    permitted = bundle.engine.decide(one, bundle.directory, 0).permitted
+                    admitted = admits(found["filter"], record(bundle, side, one))
+                    assert admitted == permitted or (admitted and not found["exact"]), (
+                        seed,
+                        side,
+                        one,
+                        found,
+                    )
+                    seen[found["exact"], admitted, permitted] += "field" in str(found)
+    assert min(seen[True, True, True], seen[True, False, False]) > 500
+    assert min(seen[False, True, False], seen[False, False, False]) > 50
+
+
+def with_rules(folder, *rules):
+    listed = "".join(f"      - {rule}\n" for rule in rules)
+    return load_bundle(write_bundle(folder / "test", f"policies:\n  - id: docs\n    rules:\n{listed}"))
+
+
+def test_an_error_in_a_deny_rule_is_part_of_the_plan(tmp_path):
+    bundle = with_rules(tmp_path, "{permit: read}", "{deny: read, when: resource.properties.level > 2}")
+    assert planned(bundle, "resource", request("user:ann", "read", "doc:"))["filter"] == {
+        "op": "le",
+        "field": ["properties", "level"],
+        "type": "number",
+        "value": 2,
+    }
+
+
+@pytest.mark.parametrize(
+    ("rule", "reason"),
+    [
+        ("{deny: read, when: \"resource.id.matches('^a')\"}", "computes on the resource with matches"),
+        (
+            "{deny: read, when: resource.properties.a == resource.properties.b}",
+            "compares two values of the resource",
+        ),
+        ("{permit: read, when: \"resource.id == 'a'\", obligations: [{id: tell}]}", "has obligations"),
+    ],
+)
+def test_an_inexact_plan_names_the_rule(tmp_path, rule, reason):
+    bundle = with_rules(tmp_path, "{permit: read}", rule)
+    assert planned(bundle, "resource", request("user:ann", "read", "doc:")) == {
+        "exact": False,
+        "reasons": [f"the rule docs/2 {reason}"],
+        "filter": {"op": "true"},
+    }
+
+
+def test_any_cel_may_be_used_on_the_known_half(tmp_path):
+    known = "context.teams.filter(team, team.matches('^w')).map(team, team.upperAscii())"
+    bundle = with_rules(tmp_path, f'{{permit: read, when: "resource.properties.team in {known}"}}')
+    found = planned(bundle, "resource", request("user:ann", "read", "doc:", {"teams": ["web", "ops"]}))
+    assert (found["exact"], found["filter"]["values"]) == (True, ["WEB"])
+
+
+def test_a_plan_that_would_be_huge_is_cut_and_says_so(tmp_path):
+    rules = [f"{{permit: read, when: resource.properties.p{number} == 1}}" for number in range(700)]
+    found = planned(with_rules(tmp_path, *rules), "resource", request("user:ann", "read", "doc:"))
+    assert (found["exact"], found["filter"]) == (False, {"op": "true"})
+
+
+def test_warnings_name_each_rule_that_scans_and_the_search_that_it_slows(tmp_path):
+    bundle = with_rules(
+        tmp_path,
+        '{id: fine, permit: read, when: "resource.properties.tags.exists(tag, tag in context.tags)"}',
+        '{id: sized, permit: read, when: "context.on && size(resource.id) > 2"}',
+        "{id: mailed, permit: read, when: \"subject.properties.email.endsWith('.org')\"}",
+    )
+    assert [(warning.line, warning.message) for warning in search_warnings(bundle)] == [
+        (5, "the rule docs/sized computes on the resource with size, so a resource search may have to scan"),
+        (
+            6,
+            "the rule docs/mailed uses endsWith, which no index serves, so a subject search may have to scan",
+        ),
+    ]
+    assert search_warnings(load_bundle(FIXTURES / "drive")) == []

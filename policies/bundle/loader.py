@@ -27,7 +27,7 @@ from policies.directory import Directory, MemoryDirectory
 from policies.engine import Engine
 from policies.keycloak.checks import check_keycloak
 from policies.keycloak.importer.finding import Export, by_realm, find_exports
-from policies.keycloak.importer.realm import imported
+from policies.keycloak.importer.realm import ImportedRealm
 from policies.roles import RoleGraph
 from policies.routes.checks import check_routes
 
@@ -104,7 +104,9 @@ def _load(
     export: Export | None = None,
 ) -> Bundle:
     earlier = len(problems) if export else 0
-    parts, policy_files = imported(export, texts) if export else ([], {})
+    imported = ImportedRealm(export) if export else None
+    parts: list[Part] = []
+    policy_files = {}
     for name, text in texts.items():
         shown = str(folder / name)
         if not name.lower().endswith(SUFFIXES):
@@ -114,10 +116,13 @@ def _load(
             continue
         if is_xml(name):
             continue
-        found = _parts(shown, text, problems)
+        found = _parts(shown, text, problems, imported)
         parts += found
         if (kept := policy_text(name, text, found)) is not None:
             policy_files[name] = kept
+    if imported:
+        parts.insert(0, imported.part(parts))
+        policy_files = imported.policy_files(texts) | policy_files
     xml = checked_xml(texts, folder, problems)
     policy_files |= xml
     spec = merge(parts)
@@ -142,10 +147,10 @@ def _load(
     return Bundle(realm, spec, document, policy_files, problems[earlier:], parts)
 
 
-def _parts(name: str, text: str, problems: list[Problem]) -> list[Part]:
+def _parts(name: str, text: str, problems: list[Problem], imported: ImportedRealm | None) -> list[Part]:
     parts = []
     for place, data, node in parse(name, text, problems):
-        if (spec := convert(data, BundleSpec, place)) is not None:
+        if (spec := convert(imported.beneath(data) if imported else data, BundleSpec, place)) is not None:
             parts.append(Part(place, spec, frozenset(data if isinstance(data, dict) else ()), node))
     return parts
 

@@ -38,7 +38,8 @@ class Clients:
         """`account` is its service account, if the export has it."""
         confidential = client.is_resource_server or not client.public_client
         grants = self._login_grants(client, place)
-        spec = {"id": client.client_id, "enabled": client.enabled}
+        pkce = "required" if client.attributes.get("pkce.code.challenge.method") else "optional"
+        spec = {"id": client.client_id, "enabled": client.enabled, "pkce": pkce}
         if client.is_resource_server or (
             confidential and client.service_accounts_enabled and not client.bearer_only
         ):

@@ -204,6 +204,7 @@ class Realm(Exported):
     sso_session_idle_timeout: int = 0
     sso_session_max_lifespan: int = 0
     access_code_lifespan: int = 0
+    login_with_email_allowed: bool = True
     verify_email: bool = False
     registration_allowed: bool = False
     password_policy: str = ""

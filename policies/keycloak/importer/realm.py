@@ -1,7 +1,7 @@
 """Puts a realm's imported records, policies and settings together."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -28,24 +28,47 @@ from policies.keycloak.importer.users import Users
 from policies.keycloak.importer.vocabulary import Groups, Roles, held_by
 
 
-def realm_name(export: Export) -> str:
+class ImportedRealm:
+    """What an export adds to the other files of its bundle."""
+
+    def __init__(self, export: Export) -> None:
+        self._file = PurePosixPath(export.file)
+        # The lines of the export say nothing about the data that was made from it.
+        self._place = Place(export.place.file, lambda trail: 0, export.place.problems)
+        self._settings = _settings(export.realm)
+        data = _as_bundle(export) | self._settings
+        self._keys = frozenset(data)
+        self._spec = convert(data, BundleSpec, self._place) or BundleSpec()
+
+    def beneath(self, data: Any) -> Any:
+        """Another file's data, laid over the export's settings where it has settings of its own."""
+        if not isinstance(data, dict):
+            return data
+        return {key: _overlaid(self._settings.get(key), value) for key, value in data.items()}
+
+    def part(self, others: Sequence[Part]) -> Part:
+        replaced = {key for part in others for key in part.keys & self._settings.keys()}
+        return Part(self._place, self._spec, self._keys - replaced)
+
+    def policy_files(self, taken: Collection[str]) -> dict[str, str]:
+        """The export itself holds secrets, so only its policies are kept with a policy version."""
+        if not self._spec.keycloak:
+            return {}
+        name = self._file.with_suffix(".policies.yaml")
+        while str(name) in taken:
+            name = name.with_stem(f"{name.stem}_")
+        return {str(name): dump_yaml({"keycloak": msgspec.to_builtins(self._spec.keycloak)})}
+
+
+def _overlaid(below: Any, above: Any) -> Any:
+    if not (isinstance(below, dict) and isinstance(above, dict)):
+        return above
+    return below | {key: _overlaid(below.get(key), value) for key, value in above.items()}
+
+
+def _realm_name(name: str) -> str:
     """Keycloak allows names that a URL here cannot have."""
-    name = export.realm.realm
     return name if fits(name, RealmName) else re.sub(r"^[.-]|[^A-Za-z0-9._-]", "_", name)[:100]
-
-
-def imported(export: Export, taken: Collection[str]) -> tuple[list[Part], dict[str, str]]:
-    """Its bundle part, and its policies as a file whose name is not `taken`. That file holds no secret."""
-    data = _as_bundle(export)
-    # The lines of the export say nothing about the data that was made from it.
-    place = Place(export.place.file, lambda trail: 0, export.place.problems)
-    if (spec := convert(data, BundleSpec, place)) is None:
-        return [], {}
-    name = PurePosixPath(export.file).with_suffix(".policies.yaml")
-    while str(name) in taken:
-        name = name.with_stem(f"{name.stem}_")
-    files = {str(name): dump_yaml({"keycloak": msgspec.to_builtins(spec.keycloak)})} if spec.keycloak else {}
-    return [Part(place, spec, frozenset(data))], files
 
 
 def _as_bundle(export: Export) -> dict[str, Any]:
@@ -87,8 +110,7 @@ def _as_bundle(export: Export) -> dict[str, Any]:
     }
     _list_the_rest(realm, place)
     return given(
-        realm=realm_name(export),
-        oauth=_settings(realm),
+        realm=_realm_name(realm.realm),
         roles=roles.specs(),
         groups=groups.specs(roles),
         users=users,
@@ -143,7 +165,8 @@ def _settings(realm: model.Realm) -> dict[str, Any]:
         session_lifetime=seconds(realm.sso_session_max_lifespan),
         code_lifetime=seconds(realm.access_code_lifespan),
     )
-    return lifetimes if realm.enabled else lifetimes | {"enabled": False}
+    basic = {"ignore_case": True, "email_login": realm.login_with_email_allowed}
+    return {"oauth": lifetimes | {"enabled": realm.enabled}, "identity": {"basic": basic}}
 
 
 def _list_the_rest(realm: model.Realm, place: Place) -> None:

@@ -251,6 +251,20 @@ def test_lifetimes_and_a_disabled_realm_carry_over(load):
     assert (oauth.access_token_lifetime, oauth.refresh_token_lifetime, oauth.enabled) == (60, 1800, False)
 
 
+def test_a_file_beside_the_export_changes_only_the_settings_that_it_names(tmp_path):
+    write_export(tmp_path, realm(accessTokenLifespan=60, accessCodeLifespan=5))
+    beside = "oauth: {code_lifetime: 60}\nidentity: {basic: {email_login: false}}"
+    spec = load_bundle(write_bundle(tmp_path, beside)).spec
+    assert (spec.oauth.access_token_lifetime, spec.oauth.code_lifetime) == (60, 60)
+    assert (spec.identity.basic.ignore_case, spec.identity.basic.email_login) == (True, False)
+
+
+def test_pkce_is_required_where_it_was(load):
+    strict = {"clientId": "app", "attributes": {"pkce.code.challenge.method": "S256"}}
+    bundle = load(clients=[strict, {"clientId": "old", "publicClient": True}])
+    assert (client(bundle).pkce, client(bundle, "old").pkce) == ("required", "optional")
+
+
 def test_the_keys_of_keycloak_1_are_read(load):
     bundle = load(
         applications=[{"name": "app", "secret": 1234, "directGrantsOnly": "true", "defaultRoles": ["view"]}],

@@ -18,6 +18,7 @@ usage: authzserver COMMAND [options]
   apply BUNDLE...       store bundles; running servers follow
   export REALM FOLDER   write a realm as a bundle
   password [OPERATOR]   give an operator of the console a new password
+  rotate REALM          give a realm a new key for signing tokens
   backup FILE           write the whole store to a file
   restore FILE          fill a new database from a backup
   schema                print the JSON Schema of the bundle format

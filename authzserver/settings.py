@@ -63,6 +63,7 @@ INSTALLED_APPS = [
     "authzserver.operation",
     "protocols.authzen",
     "protocols.management",
+    "protocols.oauth",
     "drf_spectacular_sidecar",
 ]
 # Sessions, CSRF and messages are not here: `http.pages.page` gives them to the views that want them.

@@ -13,5 +13,7 @@ def in_realms(module: str) -> URLResolver:
 
 
 urlpatterns: list[URLPattern | URLResolver] = [
+    in_realms("protocols.oauth.urls"),
+    re_path("", include("protocols.oauth.realm_urls")),
     re_path(r"^api/", include("protocols.management.urls")),
 ]

@@ -58,12 +58,19 @@ def token_response(
 
 def access_claims(snapshot: Snapshot, login: Login, issuer: str) -> Claims:
     client = _client(login)
-    realm_roles, client_roles = _sorted_roles(snapshot, login.roles(snapshot))
-    audience = list(dict.fromkeys([client.id, *client.row.audiences, *client_roles]))
+    roles = role_claims(snapshot, login)
+    audience = list(dict.fromkeys([client.id, *client.row.audiences, *roles["resource_access"]]))
     return {
         **_claims(ACCESS, login, issuer, access_lifetime(snapshot, client)),
         **profile(login),
         "aud": audience if len(audience) > 1 else audience[0],
+        **roles,
+    }
+
+
+def role_claims(snapshot: Snapshot, login: Login) -> Claims:
+    realm_roles, client_roles = _sorted_roles(snapshot, login.roles(snapshot))
+    return {
         "realm_access": {"roles": realm_roles},
         "resource_access": {name: {"roles": roles} for name, roles in client_roles.items()},
     }

@@ -83,6 +83,10 @@ def login_of(snapshot: Snapshot, claims: Claims) -> Login:
     return login
 
 
+def session_of(claims: Claims) -> Session:
+    return Session(claims["sid"], claims["auth_time"], claims["session_exp"])
+
+
 def _current(snapshot: Snapshot, claims: Claims) -> Login | None:
     client = CLIENTS.get(snapshot, claims["azp"])
     if client is None or client.blocked or client.row.stamp != claims["azp_stamp"]:
@@ -99,6 +103,6 @@ def _current(snapshot: Snapshot, claims: Claims) -> Login | None:
         account,
         client,
         allowed_scopes(claims["scope"].split(), account, client),
-        Session(claims["sid"], claims["auth_time"], claims["session_exp"]),
+        session_of(claims),
         tuple(claims.get("claimed_roles", ())),
     )

@@ -1,0 +1,66 @@
+"""Token introspection (RFC 7662)."""
+
+from typing import Any
+
+from django.conf import settings
+from django.utils.module_loading import import_string
+
+from authzserver.credentials import tokens
+from authzserver.credentials.clients import authenticate_client, invalid_client, is_public
+from authzserver.credentials.endpoints import Call, endpoint
+from authzserver.credentials.issuing import role_claims
+from authzserver.credentials.jws import InvalidToken
+from authzserver.credentials.models import RefreshToken
+from authzserver.credentials.signing import ACCESS, OLD_RPT, REFRESH, RPT
+
+_INACTIVE = {"active": False}
+#: The server's own bookkeeping, and permissions, which count only once they have been evaluated again.
+_LEFT_OUT = {
+    "stamp",
+    "azp_stamp",
+    "session_exp",
+    "claimed_roles",
+    "authorization",
+    "permissions",
+    "accessToken",
+}
+
+
+@endpoint("POST")
+def introspect(call: Call) -> dict[str, Any]:
+    asker, text = _asker(call), call.form.require("token")
+    try:
+        token = tokens.verify(call.snapshot, text, (ACCESS, REFRESH, RPT, OLD_RPT), audience=asker)
+    except InvalidToken:
+        return _INACTIVE
+    login = token.login
+    answer = {name: value for name, value in token.claims.items() if name not in _LEFT_OUT} | {
+        "active": True,
+        "client_id": token.claims["azp"],
+        "username": login.account.username,
+        "scope": " ".join(login.scopes),
+    }
+    if token.kind == REFRESH:
+        return answer if RefreshToken.objects.filter(jti=token.claims["jti"]).exists() else _INACTIVE
+    answer |= role_claims(call.snapshot, login) | {"token_type": "Bearer"}
+    if token.kind == ACCESS:
+        return answer
+    granted = import_string(settings.OAUTH_RPT_INTROSPECTION)(call, token)
+    return _INACTIVE if granted is None else answer | granted
+
+
+def _asker(call: Call) -> str:
+    """A client with its secret, or a resource server with its PAT. Some send a secret and a user's token."""
+    text = tokens.bearer(call.authorization)
+    if text is None or call.form.get("client_secret"):
+        client = authenticate_client(call)
+        if is_public(client):
+            raise invalid_client(call, "A public client cannot introspect tokens.")
+        return client.id
+    login = tokens.verify(call.snapshot, text).login
+    server = login.client
+    if not (
+        server and server.row.resource_server and f"{server.id}/uma_protection" in login.roles(call.snapshot)
+    ):
+        raise invalid_client(call, "The bearer token is not a resource server's PAT.")
+    return server.id

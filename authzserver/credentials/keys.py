@@ -92,9 +92,7 @@ def rotate(realm: Realm, actor: Actor, *, delay: float, revoke: bool) -> Signing
         older = SigningKey.objects.filter(realm=realm)
         if revoke:
             older.delete()
-        elif newest := older.order_by("starts").last():
-            # A key that is sealed under a mistaken AUTHZ_SECRET_KEY would stop the servers from signing.
-            unseal(newest.sealed_private_pem)
+        elif older.exists():
             key.starts += timedelta(seconds=delay)
             # An earlier rotation may still be waiting. Its key must not take over from this one.
             signing = older.filter(starts__lte=timezone.now()).order_by("starts").last()

@@ -61,7 +61,8 @@ def test_the_issuer_keeps_the_prefix_and_ignores_the_host(provider, base, issuer
 )
 def test_scopes(app, asked, granted):
     app.apply(
-        "clients: [{id: c, secret: c-secret, scopes: [pdp, reports], default_scopes: [base], optional_scopes: [extra]}]"
+        "clients: [{id: c, secret: c-secret, scopes: [pdp, reports], "
+        "default_scopes: [base], optional_scopes: [extra]}]"
     )
     assert claims_of(Provider(app.http).service_token("c", scope=asked))["scope"] == granted
 
@@ -87,8 +88,8 @@ def test_what_an_import_sets_on_a_client(app):
 
 def test_a_client_uses_only_the_grants_that_it_has(app):
     app.apply(
-        REALM
-        + "---\nclients: [{id: none, secret: none-secret, grants: []}, {id: open, grants: [client_credentials]}]"
+        REALM + "---\nclients: [{id: none, secret: none-secret, grants: []}, "
+        "{id: open, grants: [client_credentials]}]"
     )
     provider = Provider(app.http)
     for client in ("web", "none", "open", "spa"):

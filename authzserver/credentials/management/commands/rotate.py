@@ -4,7 +4,6 @@ from typing import Any
 from django.core.management import CommandError
 
 from authzserver.credentials.keys import rotate
-from authzserver.credentials.sealing import WrongSecretKey
 from authzserver.realms.management import base
 from authzserver.realms.migrate import migrate
 from authzserver.realms.models import Realm
@@ -35,10 +34,7 @@ class Command(base.Command):
         if (row := Realm.objects.filter(name=realm).first()) is None:
             known = ", ".join(Realm.objects.values_list("name", flat=True)) or "none"
             raise CommandError(f"there is no realm {realm} (realms: {known})")
-        try:
-            key = rotate(row, base.command_actor(), delay=delay, revoke=revoke)
-        except WrongSecretKey as error:
-            raise CommandError(f"{error.message} Set that key, or replace them with --revoke.") from None
+        key = rotate(row, base.command_actor(), delay=delay, revoke=revoke)
         self.say(
             f"{realm}: the key {key.kid} is published, and signs from {key.starts:%Y-%m-%d %H:%M:%S} UTC"
         )

@@ -139,3 +139,8 @@ def failure(effect: Effect, fault: Fault, source: str) -> Decision:
     """The Indeterminate of a rule or policy that might have had `effect`."""
     located = Fault(fault.code, fault.message, fault.source or source, fault.path, fault.attribute)
     return Decision(IN_DOUBT[effect], (source,), errors=(located,))
+
+
+def lost_obligation(effect: Effect, fault: Fault, source: str) -> Decision:
+    """A permit is then in doubt both ways, or a sibling's permit would go out without the obligation."""
+    return failure(INDETERMINATE_DP if effect is PERMIT else effect, fault, source)

@@ -15,6 +15,7 @@ from policies.decision import (
     EvaluationError,
     PolicyRef,
     failure,
+    lost_obligation,
 )
 from policies.explanation import Outcome, Step
 from policies.facts import Facts
@@ -52,14 +53,17 @@ class Rule:
         try:
             if self.when is not None and not self.when.holds(facts):
                 return NO_MATCH
-            return self._bare or Decision(
-                self.effect,
-                (self.name,),
-                tuple([notice.fill(facts) for notice in self.obligations]),
-                tuple([notice.fill(facts) for notice in self.advice]),
-            )
+            return self._bare or self._with_notices(facts)
         except EvaluationError as error:
             return failure(self.effect, error.fault, self.name)
+
+    def _with_notices(self, facts: Facts) -> Decision:
+        try:
+            obligations = tuple([notice.fill(facts) for notice in self.obligations])
+        except EvaluationError as error:
+            return lost_obligation(self.effect, error.fault, self.name)
+        advice = tuple([notice.fill(facts) for notice in self.advice])
+        return Decision(self.effect, (self.name,), obligations, advice)
 
     def _related(self, facts: Facts) -> bool:
         members = facts.subject.members()

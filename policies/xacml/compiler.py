@@ -118,13 +118,14 @@ class XmlPolicies:
         steps = (self._algorithm, partial(_target, scope), partial(_notices, scope))
         combine, target, notices, children = _all_of(element, *steps, lambda _: each(child, members))
         self._review(element, scope)
-        size = 1 + sum(getattr(node, "size", 1) for node in children)
+        inner = children if is_set else []
+        size = 1 + (sum(policy.size for policy in inner) or len(children))
         if size > _LARGEST_TREE:
             raise self._refuse(element, "too-large", f"{id} reaches more than {_LARGEST_TREE} rules")
-        depth = 1 + max((getattr(node, "depth", 0) for node in children), default=0)
-        return Policy(
-            PolicyRef(id, _version(element), is_set), target, combine, children, notices, size, depth
-        )
+        depth = 1 + max((policy.depth for policy in inner), default=0)
+        actions = [str(value) for _, designator, value in scope.matched if designator.field == "name"]
+        ref = PolicyRef(id, _version(element), is_set)
+        return Policy(ref, target, combine, children, notices, size, depth, actions)
 
     def _algorithm(self, element: Element) -> Combine:
         known = OVER_POLICIES if element.name == "PolicySet" else OVER_RULES

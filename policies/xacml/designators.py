@@ -12,7 +12,7 @@ from policies.facts import Facts
 from policies.request import Attribute
 from policies.roles import is_system
 from policies.xacml import temporal
-from policies.xacml.datatypes import ANY_URI, DATE, DATE_TIME, STRING, TIME, Datatype
+from policies.xacml.datatypes import ANY_URI, DATE, DATE_TIME, STRING, TIME, Datatype, normalised
 from policies.xacml.identifiers import ENTITIES, ENVIRONMENT, FIELDS, PING_PREFIX, ROLE, SUBJECT, XACML
 
 _CLOCKS = {
@@ -91,7 +91,8 @@ class Designator:
     def _roles(self, sent: list[Any], facts: Facts) -> list[Any]:
         roles = [role for role in sent if not is_system(str(role))]
         if self.issuer is None and self.datatype in (STRING, ANY_URI):
-            roles += sorted({self.datatype.parse(role) for role in facts.subject.roles}.difference(roles))
+            # Not parsed: trimming would turn a claimed " system" into a system role.
+            roles += sorted(set(map(normalised, facts.subject.roles)).difference(roles))
         return roles
 
     def _from_core(self, facts: Facts) -> list[Any]:

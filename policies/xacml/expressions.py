@@ -12,7 +12,7 @@ from policies.bundle.problems import Problem, did_you_mean
 from policies.decision import EvaluationError
 from policies.facts import Facts
 from policies.xacml import logic, patterns
-from policies.xacml.datatypes import BOOLEAN, BY_URI, XPATH_EXPRESSION, Datatype
+from policies.xacml.datatypes import BOOLEAN, BY_URI, STRING, XPATH_EXPRESSION, Datatype
 from policies.xacml.designators import Designator
 from policies.xacml.elements import MAX_DEPTH, Element, Refused, each
 from policies.xacml.functions import FUNCTIONS, equal
@@ -31,6 +31,8 @@ class Expression:
     constant: Any = None
     #: Counted through variables.
     depth: int = 1
+    #: For a target, the only resource types that can match it, if it names them.
+    resource_types: frozenset[str] | None = None
 
 
 def _constant(type: Type, value: Any) -> Expression:
@@ -45,7 +47,7 @@ class Scope:
 
     def __init__(self, definitions: Sequence[Element], problems: list[Problem]) -> None:
         self.problems = problems
-        #: The attribute and the literal of each Match.
+        #: The attribute and the literal of each Match that tests for equality.
         self.matched: list[tuple[Element, Designator, Any]] = []
         self._definitions: dict[str, Element] = {}
         self._variables: dict[str, Expression | None] = {}
@@ -76,7 +78,14 @@ class Scope:
             return parts[0] if parts else ALWAYS
         combine = logic.some if element.name == "AnyOf" else logic.every
         tests = [part.evaluate for part in parts]
-        return Expression(TRUTH, lambda facts: combine(lambda test: test(facts), tests), _reads(parts))
+        named = [part.resource_types for part in parts if part.resource_types is not None]
+        if combine is logic.every:
+            types = frozenset.intersection(*named) if named else None
+        else:
+            types = frozenset.union(*named) if len(named) == len(parts) else None
+        return Expression(
+            TRUTH, lambda facts: combine(lambda test: test(facts), tests), _reads(parts), resource_types=types
+        )
 
     def expression(self, element: Element) -> Expression:
         self._open.append(element)
@@ -164,11 +173,15 @@ class Scope:
         parts = [*element.all("AttributeValue"), *element.all("AttributeDesignator")]
         literal, bag = arguments = each(self.expression, parts)
         any_of = self._checked(element, function, arguments, "any-of")
-        value, values = literal.constant, bag.evaluate
-        self.matched.append((element, bag.reads[0], value))
-        if function.compute is equal:
-            return Expression(TRUTH, lambda facts: value in values(facts), bag.reads)
-        return Expression(TRUTH, _caller(any_of, arguments), bag.reads)
+        if function.compute is not equal:
+            return Expression(TRUTH, _caller(any_of, arguments), bag.reads)
+        value, values, (designator,) = literal.constant, bag.evaluate, bag.reads
+        self.matched.append((element, designator, value))
+        names_type = (
+            designator.field == "type" and designator.datatype is STRING and designator.issuer is None
+        )
+        types = frozenset([value]) if names_type else None
+        return Expression(TRUTH, lambda facts: value in values(facts), bag.reads, resource_types=types)
 
     def _checked(
         self, element: Element, function: Function, arguments: list[Expression], through: str | None

@@ -42,7 +42,7 @@ def n_of(count: Callable[[], int], *tests: Callable[[], bool]) -> bool:
     needed = count()
     if not 0 <= needed <= len(tests):
         raise ValueError(f"it asks for {needed} of {len(tests)} arguments")
-    failures = []
+    failures: list[EvaluationError] = []
     for done, test in enumerate(tests):
         if needed == 0 or needed > len(tests) - done + len(failures):
             break

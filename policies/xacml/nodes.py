@@ -9,10 +9,8 @@ from msgspec.structs import replace
 
 from policies.combining import Combine
 from policies.decision import (
-    INDETERMINATE_DP,
     NO_MATCH,
     NOT_APPLICABLE,
-    PERMIT,
     Assignment,
     Decision,
     Effect,
@@ -20,9 +18,11 @@ from policies.decision import (
     Notice,
     PolicyRef,
     failure,
+    lost_obligation,
 )
 from policies.explanation import Outcome, Step
 from policies.facts import Facts
+from policies.xacml.datatypes import normalised
 from policies.xacml.designators import Designator
 from policies.xacml.expressions import Expression
 
@@ -54,9 +54,7 @@ def _with_notices(
         try:
             filled = notice.fill(facts)
         except EvaluationError as error:
-            # In doubt both ways, or a sibling's Permit would go out without this obligation.
-            binding = notice.is_obligation and result.effect is PERMIT
-            return failure(INDETERMINATE_DP if binding else result.effect, error.fault, source)
+            return (lost_obligation if notice.is_obligation else failure)(result.effect, error.fault, source)
         if notice.is_obligation:
             result = replace(result, obligations=(*result.obligations, filled))
         else:
@@ -112,6 +110,23 @@ class Policy:
     #: How many rules and policies a decision can visit from here, and how deep, through references too.
     size: int
     depth: int
+    #: The action names that its own target and those of its rules compare with.
+    actions: Sequence[str]
+
+    @property
+    def id(self) -> str:
+        return self.ref.id
+
+    def concerns(self, resource_type: str) -> bool:
+        """For searches: False if no resource of this type can match its target."""
+        return self.target.resource_types is None or normalised(resource_type) in self.target.resource_types
+
+    def named_actions(self, resource_type: str) -> Iterable[str]:
+        if self.concerns(resource_type):
+            yield from self.actions
+            for child in self.children:
+                if isinstance(child, Policy):
+                    yield from child.named_actions(resource_type)
 
     def applies(self, facts: Facts) -> bool:
         return self.target.evaluate(facts)
@@ -129,17 +144,17 @@ class Policy:
         if facts.applied is not None:
             facts.applied.append(self.ref)
         if doubt:
-            return failure(result.effect, doubt, self.ref.id)
-        return _with_notices(result, self.notices, self.ref.id, facts)
+            return failure(result.effect, doubt, self.id)
+        return _with_notices(result, self.notices, self.id, facts)
 
     def explain(self, facts: Facts) -> Iterable[Step]:
         values = _values(self.target.reads, facts)
         missed = doubt = ""
         try:
             if not self.applies(facts):
-                missed = f"the target of {self.ref.id} does not match{_hints(self.target.reads, facts)}"
+                missed = f"the target of {self.id} does not match{_hints(self.target.reads, facts)}"
         except EvaluationError as error:
-            doubt = f"the target of {self.ref.id} failed: {error}"
+            doubt = f"the target of {self.id} failed: {error}"
         for step in (step for child in self.children for step in child.explain(facts)):
             if missed:
                 yield replace(step, outcome="not matched", reason=missed, values=values)

@@ -3,7 +3,7 @@
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
 from itertools import groupby
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 #: Characters, as ranges of code points with both ends included.
 Ranges = list[tuple[int, int]]
 
+_LONGEST_PATTERN = 20_000
 _LONGEST_TRANSLATION = 1_000_000
 _DEEPEST_SUBTRACTION = 16
 _CONTROLS = {"n": "\n", "r": "\r", "t": "\t"}
@@ -21,10 +22,10 @@ _NAME_START = [
     *((0x370, 0x37D), (0x37F, 0x1FFF), (0x200C, 0x200D), (0x2070, 0x218F), (0x2C00, 0x2FEF)),
     *((0x3001, 0xD7FF), (0xF900, 0xFDCF), (0xFDF0, 0xFFFD), (0x10000, 0xEFFFF)),
 ]
-_SHORTHANDS = {
+_SHORTHANDS: dict[str, Callable[[], Ranges]] = {
     "s": lambda: [(0x9, 0xA), (0xD, 0xD), (0x20, 0x20)],
     "d": lambda: _property("Nd"),
-    "w": lambda: _complement(_property("P") + _property("Z") + _property("C")),
+    "w": cache(lambda: _complement(_property("P") + _property("Z") + _property("C"))),
     "i": lambda: _NAME_START,
     "c": lambda: [*_NAME_START, (0x2D, 0x2E), (0x30, 0x39), (0xB7, 0xB7), (0x300, 0x36F), (0x203F, 0x2040)],
 }
@@ -75,6 +76,8 @@ class _Translator:
         self._at = 0
 
     def translate(self) -> str:
+        if len(self._pattern) > _LONGEST_PATTERN:
+            raise ValueError(f"it is longer than {_LONGEST_PATTERN} characters")
         pieces, size = [], 0
         while self._at < len(self._pattern):
             pieces.append(self._piece())

@@ -18,10 +18,13 @@ _ZONE = r"(?P<zone>Z|[+-](?:(?:0\d|1[0-3]):[0-5]\d|14:00))?"
 _DATE_FORM, _TIME_FORM, _DATE_TIME_FORM = (
     re.compile(form + _ZONE, re.ASCII) for form in (_DATE, _TIME, f"{_DATE}T{_TIME}")
 )
+_COUNT = r"\d{1,100}"
 _DAY_TIME = re.compile(
-    r"(-?)P(?=.)(?:(\d+)D)?(?:T(?=.)(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d*)?|\.\d+)S)?)?", re.ASCII
+    rf"(-?)P(?=.)(?:({_COUNT})D)?"
+    rf"(?:T(?=.)(?:({_COUNT})H)?(?:({_COUNT})M)?(?:({_COUNT}(?:\.\d*)?|\.\d+)S)?)?",
+    re.ASCII,
 )
-_YEAR_MONTH = re.compile(r"(-?)P(?=.)(?:(\d+)Y)?(?:(\d+)M)?", re.ASCII)
+_YEAR_MONTH = re.compile(rf"(-?)P(?=.)(?:({_COUNT})Y)?(?:({_COUNT})M)?", re.ASCII)
 
 
 @dataclass(frozen=True, order=True, slots=True)

@@ -1,7 +1,6 @@
 """Translates each category of a request once. The decisions that use it share the result."""
 
 import math
-from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
@@ -12,7 +11,6 @@ from authzserver.http.bodies import check_decision_count
 from authzserver.http.messages import encode_json
 from policies import Action, Entity
 from policies.request import Attribute
-from policies.xacml.datatypes import STRING
 from policies.xacml.identifiers import (
     ACTION,
     ENVIRONMENT,
@@ -30,9 +28,8 @@ from protocols.xacml.wire import SHORTHANDS, SentAttribute, SentCategory, SentRe
 _SCOPES = (f"{XACML}2.0:resource:scope", f"{XACML}1.0:resource:scope")
 _SELECTORS = (f"{XACML}3.0:profile:multiple:content-selector", f"{XACML}3.0:multiple:content-selector")
 #: Attributes that are more than a name or a property.
-_SPECIAL = frozenset({ROLE, *_SCOPES, *_SELECTORS})
+_SPECIAL = frozenset({SUBJECT_ID, ROLE, *_SCOPES, *_SELECTORS})
 _NO_FIELDS: dict[str, str] = {}
-_STRING = STRING.uri
 
 
 class Part(Struct, gc=False):
@@ -42,7 +39,7 @@ class Part(Struct, gc=False):
     group: str | int
     sent: SentCategory
     #: The subject, action or resource under each name that it was given; for any other category, its context.
-    readings: list[Any]
+    readings: tuple[Any, ...]
     bags: tuple[Attribute, ...] = ()
     #: Further user ids, on which a ban denies.
     aliases: tuple[str, ...] = ()
@@ -50,6 +47,8 @@ class Part(Struct, gc=False):
     echo: Raw | None = None
     #: Why a request with this part cannot be decided.
     unsupported: str = ""
+    #: Whether it has one reading and none of the last three.
+    is_simple: bool = True
 
 
 class Translator:
@@ -58,92 +57,75 @@ class Translator:
         self._user_type = user_type
         self._with_bags = with_bags
         #: How many readings there are beyond one for each part.
-        self.extra_readings = 0
+        self._extra_readings = 0
 
     def parts(self, request: SentRequest) -> list[Part]:
         parts: list[Part] = []
         for member, categories in request.members():
-            implied = SHORTHANDS.get(member)
-            for position, sent in enumerate(categories):
-                try:
+            implied, first = SHORTHANDS.get(member), len(parts)
+            try:
+                for sent in categories:
                     category = implied if implied and sent.category_id is None else _category(sent, implied)
-                    parts.append(self._part(sent, category or ENVIRONMENT, category or len(parts)))
-                except ValueError as error:
-                    message, *within = error.args
-                    place = f"$.Request.{member}[{position}]{''.join(within)}"
-                    raise BadRequest(f"{message} - at `{place}`") from None
+                    group = category or len(parts)
+                    plain = None if self._with_bags else self._plain(sent, category or ENVIRONMENT)
+                    parts.append(
+                        Part(group, sent, (plain,)) if plain is not None else self._full(sent, group)
+                    )
+            except ValueError as error:
+                message, *within = error.args
+                place = f"$.Request.{member}[{len(parts) - first}]{''.join(within)}"
+                raise BadRequest(f"{message} - at `{place}`") from None
         return parts
 
-    def _part(self, sent: SentCategory, category: str, group: str | int) -> Part:
-        part = Part(group, sent, [])
-        fields, with_bags = FIELDS.get(category, _NO_FIELDS), self._with_bags
-        names: dict[str, list[str]] = {}
-        properties: dict[str, Any] = {}
-        repeated: dict[str, list[Any]] = {}
-        bags, echoed, aliases = [], [], []
-        for attribute in listed(sent.attribute):
+    def _plain(self, sent: SentCategory, category: str) -> Any:
+        """A short cut to the reading of a category with only single values, each sent once; else None."""
+        attributes = sent.attribute
+        if not isinstance(attributes, list):
+            attributes = [attributes]
+        fields = FIELDS.get(category, _NO_FIELDS)
+        names: dict[str, str] = {}
+        properties = {}
+        for attribute in attributes:
             id, value = attribute.attribute_id, attribute.value
-            if type(value) is str and attribute.data_type in TEXT:
-                datatype, values = _STRING, [value]
+            if attribute.include_in_result or attribute.data_type not in TEXT:
+                return None
+            if id in fields:
+                if type(value) is not str or not value.isascii():
+                    return None
+                names[fields[id]] = value
+            elif id in _SPECIAL or (
+                type(value) is not str and (attribute.data_type or isinstance(value, list | dict))
+            ):
+                return None
             else:
-                datatype, values = _typed(attribute, sent)
-                value = values if type(value) is list else values[0]
-            if with_bags:
-                bags.append(Attribute(category, id, datatype, tuple(values), attribute.issuer))
-            if attribute.include_in_result:
-                echoed.append(SentAttribute(id, value, datatype, attribute.issuer, True))
-            if id == SUBJECT_ID:
-                aliases += [name for item in values for name in (as_text(item), canonical(datatype, item))]
-            if field := fields.get(id):
-                texts = values if datatype is _STRING else [as_text(item) for item in values]
-                if field in names:
-                    names[field] += texts
-                else:
-                    names[field] = texts.copy()
-                continue
-            if id in _SPECIAL:
-                if id == ROLE and category == SUBJECT:
-                    id, value = "roles", values
-                elif id in _SELECTORS or (id in _SCOPES and values != ["Immediate"]):
-                    part.unsupported = f"{id} is not supported: ask about each resource by its id."
-            elif fields is _NO_FIELDS:
-                id = id.removeprefix(PING_PREFIX)
-            if id in properties:
-                repeated.setdefault(id, []).extend(values)
-            else:
-                properties[id] = value
-        for id, values in repeated.items():
-            properties[id] = listed(properties[id]) + values
-        part.readings = self._readings(category, names, properties)
-        if bags:
-            part.bags = tuple(bags)
-        if aliases:
-            part.aliases = tuple(
-                sorted(set(aliases).difference(names.get("id", ()) if category == SUBJECT else ()))
-            )
-        if echoed:
-            part.echo = Raw(
-                encode_json(SentCategory(group if isinstance(group, str) else None, sent.id, echoed))
-            )
-        return part
+                properties[id if fields else id.removeprefix(PING_PREFIX)] = value
+        if len(names) + len(properties) < len(attributes):
+            return None
+        return self._reading(category, names, properties)
 
-    def _readings(self, category: str, names: dict[str, list[str]], properties: dict[str, Any]) -> list[Any]:
+    def _reading(self, category: str, names: dict[str, str], properties: dict[str, Any]) -> Any:
         if category == RESOURCE:
-            types, ids = names.get("type") or [""], names.get("id") or [""]
-            if len(types) == 1 == len(ids):
-                return [Entity(types[0], ids[0], properties)]
-            return [Entity(type, id, properties) for type, id in self._combinations(types, ids)]
+            return Entity(names.get("type", ""), names.get("id", ""), properties)
         if category == SUBJECT:
-            return [Entity(self._user_type, id, properties) for (id,) in self._combinations(names.get("id"))]
-        if category == ACTION:
-            return [Action(name, properties) for (name,) in self._combinations(names.get("name"))]
-        return [properties]
+            return Entity(self._user_type, names.get("id", ""), properties)
+        return Action(names.get("name", ""), properties) if category == ACTION else properties
 
-    def _combinations(self, *names: list[str] | None) -> Iterator[tuple[str, ...]]:
-        distinct = [dict.fromkeys(given or [""]) for given in names]
-        self.extra_readings += math.prod(map(len, distinct)) - 1
-        check_decision_count(self.extra_readings + 1)
-        return product(*distinct)
+    def _full(self, sent: SentCategory, group: str | int) -> Part:
+        category = group if isinstance(group, str) else ENVIRONMENT
+        attributes = listed(sent.attribute)
+        bags = [_bag(category, attribute, position) for position, attribute in enumerate(attributes)]
+        names, properties = _sorted_out(category, attributes, bags)
+        self._extra_readings += math.prod(map(len, names.values())) - 1
+        check_decision_count(self._extra_readings + 1)
+        readings = tuple(
+            self._reading(category, dict(zip(names, chosen, strict=True)), properties)
+            for chosen in product(*names.values())
+        )
+        aliases = _user_ids(bags).difference(names.get("id", ()) if category == SUBJECT else ())
+        echo, unsupported = _echo(sent, group, bags), _unsupported(bags)
+        is_simple = len(readings) == 1 and not (aliases or echo or unsupported)
+        kept = tuple(bags) if self._with_bags else ()
+        return Part(group, sent, readings, kept, tuple(sorted(aliases)), echo, unsupported, is_simple)
 
 
 def _category(sent: SentCategory, implied: str | None) -> str | None:
@@ -159,9 +141,68 @@ def _category(sent: SentCategory, implied: str | None) -> str | None:
     return implied
 
 
-def _typed(attribute: SentAttribute, owner: SentCategory) -> tuple[str, list[Any]]:
+def _bag(category: str, attribute: SentAttribute, position: int) -> Attribute:
     try:
-        return typed(attribute)
+        datatype, values = typed(attribute)
     except ValueError as error:
-        position = [other is attribute for other in listed(owner.attribute)].index(True)
         raise ValueError(str(error), f".Attribute[{position}]") from None
+    return Attribute(category, attribute.attribute_id, datatype, tuple(values), attribute.issuer)
+
+
+def _as_sent(attribute: SentAttribute, bag: Attribute) -> Any:
+    return list(bag.values) if isinstance(attribute.value, list) else bag.values[0]
+
+
+def _sorted_out(
+    category: str, attributes: list[SentAttribute], bags: list[Attribute]
+) -> tuple[dict[str, dict[str, None]], dict[str, Any]]:
+    """The distinct names for each field, and the properties. A property that is sent twice becomes a list."""
+    fields = FIELDS.get(category, _NO_FIELDS)
+    names: dict[str, dict[str, None]] = {}
+    given = []
+    for attribute, bag in zip(attributes, bags, strict=True):
+        if bag.id in fields:
+            for value in bag.values:
+                names.setdefault(fields[bag.id], {})[as_text(value)] = None
+        elif (category, bag.id) == (SUBJECT, ROLE):
+            given.append(("roles", list(bag.values)))
+        else:
+            given.append((bag.id if fields else bag.id.removeprefix(PING_PREFIX), _as_sent(attribute, bag)))
+    return names, gathered(given)
+
+
+def gathered(given: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A name that is given several times gets all of its values, as one list."""
+    if len(found := dict(given)) == len(given):
+        return found
+    repeats: dict[str, list[Any]] = {}
+    for name, value in given:
+        repeats.setdefault(name, []).append(value)
+    return {
+        name: values[0] if len(values) == 1 else [item for value in values for item in listed(value)]
+        for name, values in repeats.items()
+    }
+
+
+def _user_ids(bags: list[Attribute]) -> set[str]:
+    named = [(bag.datatype, value) for bag in bags if bag.id == SUBJECT_ID for value in bag.values]
+    return {name for datatype, value in named for name in (as_text(value), canonical(datatype, value))}
+
+
+def _echo(sent: SentCategory, group: str | int, bags: list[Attribute]) -> Raw | None:
+    echoed = [
+        SentAttribute(bag.id, _as_sent(attribute, bag), bag.datatype, bag.issuer, include_in_result=True)
+        for attribute, bag in zip(listed(sent.attribute), bags, strict=True)
+        if attribute.include_in_result
+    ]
+    if not echoed:
+        return None
+    return Raw(encode_json(SentCategory(group if isinstance(group, str) else None, sent.id, echoed)))
+
+
+def _unsupported(bags: list[Attribute]) -> str:
+    """Answering for the one resource would pass for an answer about all of those that were meant."""
+    for bag in bags:
+        if bag.id in _SELECTORS or (bag.id in _SCOPES and bag.values != ("Immediate",)):
+            return f"{bag.id} is not supported: ask about each resource by its id."
+    return ""

@@ -1,6 +1,6 @@
 """Expands a XACML request into one batch for the core, as the Multiple Decision Profile says."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import product
 from typing import Any
 
@@ -12,15 +12,16 @@ from authzserver.http.bodies import check_decision_count
 from authzserver.http.messages import encode_json
 from policies import Action, Entity, Fault, Request
 from policies.decision import PROCESSING_ERROR, SYNTAX_ERROR
+from policies.request import Attribute
 from policies.xacml.identifiers import ACTION, RESOURCE, SUBJECT
 from protocols.xacml import wire
-from protocols.xacml.categories import Part, Translator
+from protocols.xacml.categories import Part, Translator, gathered
 from protocols.xacml.wire import Reference, SentRequest, listed
 
 # Every decision may read and echo all of its categories, so a small body can stand for a great deal of work.
 _MOST_EXPANDED_BYTES: int = 16 * settings.AUTHZ_MAX_BODY_BYTES
-_NO_ACTION = [Action("")]
-_NO_RESOURCE = [Entity("", "")]
+_NO_ACTION = Action("")
+_NO_RESOURCE = Entity("", "")
 
 
 class Question(Struct, frozen=True, gc=False):
@@ -43,70 +44,61 @@ class Batch:
         self.sent: SentRequest = wire.parse(body)
         self.requests: list[Request] = []
         self.questions: list[Question] = []
+        #: Whether each question is exactly one request, and echoes nothing.
+        self.is_plain = True
         self._with_bags = with_bags
-        self._no_subject = [Entity(user_type, "")]
+        self._no_subject = Entity(user_type, "")
         references = listed(self.sent.multi_requests.request_reference) if self.sent.multi_requests else []
         check_decision_count(len(references))
-        translator = Translator(user_type, with_bags=with_bags)
-        parts = translator.parts(self.sent)
+        parts = Translator(user_type, with_bags=with_bags).parts(self.sent)
         selections = _resolved(references, parts) if references else [parts]
-        repeating = [
-            not isinstance(chosen, Fault) and len({part.group for part in chosen}) < len(chosen)
-            for chosen in selections
-        ]
-        count = (
-            sum(map(_count, selections)) if translator.extra_readings or any(repeating) else len(selections)
-        )
-        check_decision_count(count)
-        if count * len(body) > _MOST_EXPANDED_BYTES:
-            _check_expanded_size(parts, selections)
-        for chosen, repeats in zip(selections, repeating, strict=True):
+        if len(selections) * len(body) <= _MOST_EXPANDED_BYTES and self._add_simple(selections):
+            return
+        _check_limits(parts, selections)
+        self.is_plain = False
+        for chosen in selections:
             if isinstance(chosen, Fault):
                 self.questions.append(Question(0, fault=chosen))
-            elif repeats:
+            else:
                 for individual in product(*_grouped(chosen)):
                     self._add(individual)
-            else:
-                self._add(chosen)
+
+    def _add_simple(self, selections: Sequence[list[Part] | Fault]) -> bool:
+        """A short cut for a batch in which nothing multiplies, fails or is echoed. It adds all or nothing."""
+        requests, nobody, listing = [], self._no_subject, self.sent.return_policy_id_list
+        for parts in selections:
+            if isinstance(parts, Fault):
+                return False
+            chosen: dict[Any, Any] = {}
+            for part in parts:
+                if not part.is_simple:
+                    return False
+                chosen[part.group] = part.readings[0]
+            if len(chosen) < len(parts):
+                return False
+            subject, action = chosen.pop(SUBJECT, nobody), chosen.pop(ACTION, _NO_ACTION)
+            resource = chosen.pop(RESOURCE, _NO_RESOURCE)
+            context = _merged(chosen.values()) if chosen else {}
+            bags = _bags(parts) if self._with_bags else None
+            requests.append(Request(subject, action, resource, context, bags, (), listing))
+        self.requests, self.questions = requests, [_PLAIN] * len(requests)
+        return True
 
     def _add(self, parts: Sequence[Part]) -> None:
-        subjects, actions, resources = self._no_subject, _NO_ACTION, _NO_RESOURCE
-        contexts, unusual = [], False
-        for part in parts:
-            group = part.group
-            if group == RESOURCE:
-                resources = part.readings
-            elif group == SUBJECT:
-                subjects = part.readings
-            elif group == ACTION:
-                actions = part.readings
-            else:
-                contexts += part.readings
-            if part.echo or part.aliases or part.unsupported:
-                unusual = True
-        context = contexts[0] if len(contexts) == 1 else _merged(contexts) if contexts else {}
-        bags = tuple([bag for part in parts for bag in part.bags]) if self._with_bags else None
-        listing = self.sent.return_policy_id_list
-        readings = len(subjects) * len(actions) * len(resources)
-        if readings == 1 and not unusual:
-            self.requests.append(Request(subjects[0], actions[0], resources[0], context, bags, (), listing))
-            self.questions.append(_PLAIN)
-            return
         echoes = tuple([part.echo for part in parts if part.echo])
         if unsupported := " ".join(part.unsupported for part in parts if part.unsupported):
             self.questions.append(Question(0, echoes, Fault(PROCESSING_ERROR, unsupported)))
             return
+        chosen = {part.group: part.readings for part in parts}
+        defaults = {SUBJECT: self._no_subject, ACTION: _NO_ACTION, RESOURCE: _NO_RESOURCE}
+        named = list(product(*[chosen.pop(category, (default,)) for category, default in defaults.items()]))
+        context = _merged([context for (context,) in chosen.values()])
+        bags = _bags(parts) if self._with_bags else None
         aliases = tuple([alias for part in parts for alias in part.aliases])
         self.requests += [
-            Request(*named, context, bags, aliases, listing)
-            for named in product(subjects, actions, resources)
+            Request(*names, context, bags, aliases, self.sent.return_policy_id_list) for names in named
         ]
-        self.questions.append(Question(readings, echoes))
-
-    @property
-    def is_one_to_one(self) -> bool:
-        """Whether each question is exactly one request."""
-        return len(self.requests) == len(self.questions) and all(asked.readings for asked in self.questions)
+        self.questions.append(Question(len(named), echoes))
 
     def has_ping_shape(self) -> bool:
         """MultiRequests, a `service` or a `domain`, and no attribute id that is a URN."""
@@ -157,39 +149,27 @@ def _grouped(parts: Iterable[Part]) -> list[list[Part]]:
     return [list(group.values()) for group in groups.values()]
 
 
-def _readings(group: Iterable[Part]) -> int:
-    return sum(len(part.readings) for part in group)
-
-
-def _count(chosen: list[Part] | Fault) -> int:
-    count = 1
-    for group in () if isinstance(chosen, Fault) else _grouped(chosen):
-        check_decision_count(count := count * _readings(group))
-    return count
-
-
-def _check_expanded_size(parts: Iterable[Part], selections: Iterable[list[Part] | Fault]) -> None:
-    sizes = {id(part): len(encode_json(part.sent)) for part in parts}
-    total = 0
+def _check_limits(parts: Iterable[Part], selections: Iterable[list[Part] | Fault]) -> None:
+    sizes = {id(part): len(encode_json(part.sent)) * len(part.readings) for part in parts}
+    decisions = size = 0
     for chosen in selections:
-        count = _count(chosen)
-        for group in () if isinstance(chosen, Fault) else _grouped(chosen):
-            total += count // _readings(group) * sum(sizes[id(part)] * len(part.readings) for part in group)
-    if total > _MOST_EXPANDED_BYTES:
+        groups = [] if isinstance(chosen, Fault) else _grouped(chosen)
+        widths = [sum(len(part.readings) for part in group) for group in groups]
+        count = 1
+        for width in widths:
+            check_decision_count(count := count * width)
+        check_decision_count(decisions := decisions + count)
+        for group, width in zip(groups, widths, strict=True):
+            size += count // width * sum(sizes[id(part)] for part in group)
+    if size > _MOST_EXPANDED_BYTES:
         raise BadRequest(f"The request expands to more than the limit of {_MOST_EXPANDED_BYTES} bytes.")
 
 
-def _merged(contexts: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """A name that several categories give gets all of their values, as a list."""
-    merged: dict[str, Any] = {}
-    for context in contexts:
-        merged |= context
-    if len(merged) < sum(map(len, contexts)):
-        given: dict[str, list[Any]] = {}
-        for context in contexts:
-            for name, value in context.items():
-                given.setdefault(name, []).append(value)
-        for name, values in given.items():
-            if len(values) > 1:
-                merged[name] = [item for value in values for item in listed(value)]
-    return merged
+def _bags(parts: Iterable[Part]) -> tuple[Attribute, ...]:
+    return tuple([bag for part in parts for bag in part.bags])
+
+
+def _merged(contexts: Collection[dict[str, Any]]) -> dict[str, Any]:
+    if len(contexts) == 1:
+        return next(iter(contexts))
+    return gathered([item for context in contexts for item in context.items()])

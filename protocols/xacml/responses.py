@@ -111,7 +111,7 @@ def _undecided(fault: Fault) -> Decision:
 
 
 def _by_question(batch: Batch, decisions: Sequence[Decision]) -> Sequence[Decision]:
-    if batch.is_one_to_one:
+    if batch.is_plain:
         return decisions
     settled, start = [], 0
     for question in batch.questions:

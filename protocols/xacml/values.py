@@ -19,13 +19,17 @@ from protocols.xacml.wire import SentAttribute, listed
 
 _DECLARED = BY_URI | {datatype.name: datatype for datatype in ALL}
 _INFERRED = {str: STRING, bool: BOOLEAN, int: INTEGER, float: DOUBLE}
+_STRING = STRING.uri
 #: The DataType members under which a JSON string needs no check.
 TEXT = frozenset({None, STRING.name, STRING.uri})
 
 
 def typed(attribute: SentAttribute) -> tuple[str, list[Any]]:
     """The URI of its datatype, and its values as JSON has them for that type. Raises ValueError."""
-    values, declared = listed(attribute.value), attribute.data_type
+    declared = attribute.data_type
+    if type(attribute.value) is str and declared in TEXT:
+        return _STRING, [attribute.value]
+    values: list[Any] = listed(attribute.value)
     if declared in ("xpathExpression", XPATH_EXPRESSION):
         return XPATH_EXPRESSION, values
     if declared is None:

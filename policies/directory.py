@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from msgspec import Struct
 
 from policies.bundle.sharing_spec import UmaPolicySpec
-from policies.bundle.spec import BundleSpec
+from policies.bundle.spec import BundleSpec, EntitySpec
 from policies.facts import NONE, Registration, Relations, Resource, Subject
 from policies.request import split_ref
 from policies.roles import RoleGraph
@@ -82,6 +82,20 @@ def service_account(client_id: str) -> str:
     return f"service-account-{client_id}"
 
 
+class _Records(dict[Key, EntityRecord]):
+    """Makes a record when `get` first asks for it: a bundle's tests read few of a million entities."""
+
+    def __init__(self, entities: Iterable[EntitySpec]) -> None:
+        self._specs: dict[str, dict[str, EntitySpec]] = {}
+        for entity in entities:
+            self._specs.setdefault(entity.type, {})[entity.id] = entity
+
+    def get(self, key: Key, default: Any = None) -> Any:
+        if key not in self and (spec := self._specs.get(key[0], {}).get(key[1])):
+            self[key] = EntityRecord.of(spec.properties, spec.parents, spec.relations)
+        return super().get(key, default)
+
+
 class MemoryDirectory:
     """The directory that a bundle describes."""
 
@@ -90,10 +104,7 @@ class MemoryDirectory:
         self.entity_types = {entity.type for entity in spec.entities}
         self._users = {user.uid: user for user in spec.users}
         self._clients = {client.id: client for client in spec.clients}
-        self._entities = {
-            (entity.type, entity.id): EntityRecord.of(entity.properties, entity.parents, entity.relations)
-            for entity in spec.entities
-        }
+        self._entities = _Records(spec.entities)
         for one in spec.resources:
             registration = Registration(
                 one.server, one.owner or "", one.name, tuple(one.scopes), one.owner_managed

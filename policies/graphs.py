@@ -1,13 +1,15 @@
 """Cycles among names that refer to each other: role includes, variables and parents."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 
-def find_cycle(edges: Mapping[str, Iterable[str]]) -> list[str]:
+def find_cycle(edges: Mapping[str, Collection[str]]) -> list[str]:
     """One cycle, in the direction of the edges and ending where it starts, or [] if there is none."""
+    # Most entities are nobody's parent, and the sorter is slow.
+    targets = {name for names in edges.values() for name in names}
     try:
-        TopologicalSorter(edges).prepare()
+        TopologicalSorter({name: edges[name] for name in edges if name in targets}).prepare()
     except CycleError as error:
         return list(reversed(error.args[1]))
     return []

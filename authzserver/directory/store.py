@@ -13,10 +13,12 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
+from django.apps import apps
 from django.db.models import CharField, Value
 from django.db.models.functions import Cast, Concat
 from django.dispatch import Signal
 
+from authzserver.database.rows import create_all, refresh_statistics
 from authzserver.directory.delegation import check_delegation
 from authzserver.directory.links import relink
 from authzserver.directory.models import Account, Entity, Record, User, new_stamp
@@ -28,6 +30,8 @@ R = TypeVar("R", bound=Record)
 #: Sent with `changes` and `records` before they are deleted, for other apps whose records depend on them.
 deleting = Signal()
 
+#: A transaction that has created this many records refreshes these apps' statistics at each doubling.
+_MANY, _APPS = 2000, ("directory", "realms", "sharing")
 _SHOWN_FIELDS = {
     "granted",
     "roles",
@@ -109,7 +113,10 @@ def write_rows(
     """Stores and notes records that have passed their checks. Returns the created and the updated ones."""
     created = [record for record in records if record.pk is None]
     updated = [record for record in records if record.pk and _update(changes, record, before[record.pk])]
-    type(records[0])._default_manager.bulk_create(created)
+    if isinstance(records[0], Entity):
+        create_all(created)
+    else:
+        type(records[0])._default_manager.bulk_create(created)
     for record in created:
         changes.record("created", record.kind, record.key)
     return created, updated
@@ -122,6 +129,9 @@ def _write(changes: Changes, records: Sequence[Record], before: dict[int, Record
         relink(updated, fresh=False)
     if created:
         relink(created, fresh=True)
+        total = changes.counts["created", created[0].kind]
+        if total >= _MANY and total.bit_length() > (total - len(created)).bit_length():
+            refresh_statistics(*[model for model in apps.get_models() if model._meta.app_label in _APPS])
     types = {record.type for record in created if isinstance(record, Entity)}
     changes.realm.entity_types += sorted(types.difference(changes.realm.entity_types))
 

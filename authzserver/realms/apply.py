@@ -10,6 +10,7 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 
 from authzserver.batches import batched
+from authzserver.database.rows import insert_rows, room_for_bulk
 from authzserver.decisions.impact import Impact, Rehearsal
 from authzserver.realms.changes import Actor, Changes, changing
 from authzserver.realms.differences import carry_over, remembered
@@ -53,7 +54,7 @@ def apply_bundle(
 ) -> Applied:
     """All or nothing. Raises ApplyError."""
     try:
-        with transaction.atomic():
+        with room_for_bulk(), transaction.atomic():
             realm, _ = Realm.objects.get_or_create(name=bundle.realm)
             rehearsal = Rehearsal(realm) if dry_run else None
             with changing(realm, actor) as changes:
@@ -137,9 +138,7 @@ def _write_changed(changes: Changes, kind: Kind, batch: list[Values], force: boo
         )
     kind.delete_all(changes, rivals)
     kind.save_all(changes, records)
-    AppliedRecord.objects.bulk_create(
-        [AppliedRecord(realm=realm, kind=model.kind, key=key, content=wanted[key][1]) for key in changed],
-        update_conflicts=True,
-        unique_fields=["realm", "kind", "key"],
-        update_fields=["content"],
-    )
+    if outdated := [key for key in changed if key in before]:
+        AppliedRecord.objects.filter(realm=realm, kind=model.kind, key__in=outdated).delete()
+    rows = [(realm.pk, model.kind, key, wanted[key][1]) for key in changed]
+    insert_rows(AppliedRecord, ("realm_id", "kind", "key", "content"), rows)

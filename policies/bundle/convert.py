@@ -2,12 +2,14 @@
 
 import math
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
 from typing import Any, TypeVar
 
 from msgspec import inspect
 
+from policies.bundle import plain
 from policies.bundle.problems import Place, did_you_mean
 from policies.bundle.syntax import MAX_DEPTH, Bare
 from policies.cel.runtime import oddity
@@ -26,10 +28,13 @@ _WORDS: dict[Any, str] = {
 }
 _type_info: Any = cache(inspect.type_info)
 _pattern = cache(re.compile)
+_plain_reader = cache(lambda shape: plain.reader(_type_info(shape)))
 
 
 def convert(data: Any, shape: type[T], place: Place) -> T | None:
     """What is wrong is reported and left out, so that later checks can still look at the rest."""
+    with suppress(plain.Doubt):
+        return _plain_reader(shape)(data)
     result = _convert(data, _type_info(shape), place)
     return None if result is _BAD else result
 
@@ -88,6 +93,9 @@ def _container(value: Any, kind: Any, place: Place) -> Any:
         place.report("empty", f"{place.name} is empty", "name at least one, or remove the key")
         return _BAD
     if isinstance(kind, inspect.ListType):
+        with suppress(plain.Doubt):
+            if isinstance(kind.item_type, inspect.StructType):
+                return list(map(_plain_reader(kind.item_type.cls), value))
         items = [_convert(item, kind.item_type, place / index) for index, item in enumerate(value)]
         return _Partial(items) if any(item is _BAD for item in items) else items
     pairs = [

@@ -1,5 +1,6 @@
 """Checks that a bundle's roles, groups, users, clients and entities fit together."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 
 from policies.bundle.merging import Part, each, each_named
@@ -78,12 +79,16 @@ def _check_account(account: object, secrets: list[str], graph: RoleGraph, place:
 
 
 def _check_entities(parts: Sequence[Part], whole: BundleSpec, graph: RoleGraph) -> None:
-    with_parents = (entity for entity in whole.entities if entity.parents and ":" not in entity.type)
-    cycle = find_cycle({f"{entity.type}:{entity.id}": entity.parents for entity in with_parents})
+    # There may be millions, so nothing is kept of those that can be neither in a cycle nor repeated.
+    parents = {ref for entity in whole.entities for ref in entity.parents}
+    named = ((f"{entity.type}:{entity.id}", entity) for entity in whole.entities if ":" not in entity.type)
+    cycle = find_cycle({ref: entity.parents for ref, entity in named if ref in parents})
+    uses = Counter(entity.id for entity in whole.entities)
     keys = Unique("entity")
     for place, entity in each(parts, "entities"):
         ref = f"{entity.type}:{entity.id}"
-        keys.add((entity.type, entity.id), place, shown=ref)
+        if uses[entity.id] > 1:
+            keys.add((entity.type, entity.id), place, shown=ref)
         if is_reserved(entity.type):
             (place / "type").report("reserved-type", f"the type {entity.type} is reserved for the server")
         if entity.type in whole.subject_types:

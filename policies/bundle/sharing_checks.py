@@ -58,7 +58,8 @@ _FIXES = {
 
 def _check_resources(parts: Sequence[Part], whole: BundleSpec, graph: RoleGraph) -> None:
     ids, names = Unique("resource id"), Unique("resource name")
-    entities = {(entity.type, entity.id) for entity in whole.entities}
+    ids_used = {resource.uid for resource in whole.resources}
+    entities = {(entity.type, entity.id) for entity in whole.entities if entity.id in ids_used}
     for place, resource in each(parts, "resources"):
         if resource.id:
             ids.add(resource.id, place)

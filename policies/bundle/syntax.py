@@ -129,12 +129,12 @@ class _JsonLines(_Lines):
     _LARGEST = 2_000_000
 
     def __init__(self, text: str) -> None:
-        self._text = text
+        self._text = text if len(text) <= self._LARGEST else ""
 
     @cached_property
     def root(self) -> Any:
         try:
-            return compose(self._text.replace("\t", " "))[0] if len(self._text) <= self._LARGEST else None
+            return compose(self._text.replace("\t", " "))[0] if self._text else None
         except (_Refused, RecursionError):
             return None
 

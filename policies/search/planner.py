@@ -129,7 +129,7 @@ class _Planner:
 
 def describe(node: Node) -> str:
     """Words for a policy in another language."""
-    name = getattr(node, "id", "") or getattr(node, "name", "")
+    name = getattr(getattr(node, "ref", node), "id", "") or getattr(node, "name", "")
     return f"the policy {name}" if name else "a policy"
 
 

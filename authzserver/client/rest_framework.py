@@ -35,8 +35,8 @@ class AuthZenPermission(BasePermission):
     }
 
     def action(self, request: Any, view: Any) -> str | None:
-        name = getattr(view, "action", None)
-        extra = hasattr(getattr(view, name or "", None), "mapping")
+        name = getattr(view, "action", None) or ""
+        extra = hasattr(getattr(view, name, None), "mapping")
         return self.actions.get(name if extra else request.method)
 
     def resource(self, request: Any, view: Any) -> Entity:

@@ -1,6 +1,7 @@
 """Users, roles, groups and clients."""
 
 import secrets
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -24,7 +25,7 @@ from protocols.management.fields import Text
 from protocols.management.paging import PageQuery
 
 Values = dict[str, Any]
-_HASHES = {"secret": hash_client_secret, "api_key": hash_api_key}
+_HASHES: dict[str, Callable[[str], str]] = {"secret": hash_client_secret, "api_key": hash_api_key}
 
 
 class RecordViewSet(ListModelMixin, RetrieveModelMixin, ManagementViewSet):

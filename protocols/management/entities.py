@@ -20,7 +20,7 @@ from protocols.management.paging import PageQuery
 
 class EntityQuery(PageQuery):
     type = Text(required=False)
-    parent = Text(required=False, help_text="A reference such as folder:plans.")
+    parent = Text(required=False, help_text="A reference such as folder:plans.")  # type: ignore[assignment]
 
 
 class Entities(RecordViewSet):

@@ -4,7 +4,7 @@ import base64
 from typing import Any
 
 import msgspec
-from django.db.models import IntegerField, QuerySet
+from django.db.models import IntegerField
 from rest_framework import serializers
 from rest_framework.pagination import BasePagination
 from rest_framework.response import Response
@@ -22,7 +22,7 @@ class PageQuery(Strict):
 class KeysetPagination(BasePagination):
     """Follows the view's `ordering`."""
 
-    def paginate_queryset(self, queryset: QuerySet, request: Any, view: Any = None) -> list[Any]:
+    def paginate_queryset(self, queryset: Any, request: Any, view: Any = None) -> list[Any]:
         names, limit = [name.removeprefix("-") for name in view.ordering], view.query["limit"]
         ranges: list[dict[str, Any]] = [{}]
         if cursor := view.query.get("cursor"):

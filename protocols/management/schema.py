@@ -48,7 +48,7 @@ class ManagementSchema(AutoSchema):
         one = f"an {kind}" if kind.startswith("e") else f"a {kind}"
         return _SUMMARIES[self.view.action].format(area=self.view.area, one=one)
 
-    def get_description(self) -> str:
+    def get_description(self) -> str:  # type: ignore[override]
         return "Needs " + " and ".join(f"`{role}`" for role in self.view.needed_roles(self.method)) + "."
 
     def get_auth(self) -> list[Any]:

@@ -1,12 +1,12 @@
 """Directory records as JSON. These check types only: `directory.store` judges the values."""
 
-from typing import Any, get_args
+from typing import Any, get_args, get_type_hints
 
 from rest_framework import serializers
 from rest_framework.serializers import ChoiceField, DictField, ListField
 
 from authzserver.directory.models import Client, User
-from policies.bundle.spec import Grant
+from policies.bundle.spec import ClientSpec, Grant
 from protocols.management.fields import Flag, Strict, Text, Whole, texts
 
 MOST_IN_BULK = 2000
@@ -14,7 +14,7 @@ CREDENTIALS = ("secret", "api_key")
 
 
 def _choices(field: str) -> ChoiceField:
-    return ChoiceField([value for value, _ in Client._meta.get_field(field).flatchoices], required=False)
+    return ChoiceField(get_args(get_type_hints(ClientSpec)[field]), required=False)
 
 
 def _credentials(help_text: str) -> ListField:
@@ -22,7 +22,15 @@ def _credentials(help_text: str) -> ListField:
 
 
 class RecordSerializer(Strict):
+    #: The fields that name it, which people look for first.
+    leading = ("type", "id", "username")
+
     from_bundle = Flag(read_only=True, help_text="Whether `apply` manages it.")
+
+    def get_fields(self) -> dict[str, serializers.Field]:
+        fields = super().get_fields()
+        fields["from_bundle"] = fields.pop("from_bundle")
+        return {name: fields[name] for name in (*self.leading, *fields) if name in fields}
 
 
 class RoleSerializer(RecordSerializer):
@@ -139,8 +147,8 @@ class EntitySerializer(EntityKeySerializer, EntityContentSerializer):
 
 
 class BulkSerializer(Strict):
-    upsert = EntitySerializer(many=True, default=list, max_length=MOST_IN_BULK)
-    delete = EntityKeySerializer(many=True, default=list, max_length=MOST_IN_BULK)
+    upsert = ListField(child=EntitySerializer(), default=list, max_length=MOST_IN_BULK)
+    delete = ListField(child=EntityKeySerializer(), default=list, max_length=MOST_IN_BULK)
 
 
 class BulkResultSerializer(Strict):

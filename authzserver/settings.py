@@ -62,6 +62,7 @@ INSTALLED_APPS = [
     "authzserver.decisions",
     "authzserver.operation",
     "protocols.authzen",
+    "protocols.account",
     "protocols.management",
     "protocols.oauth",
     "drf_spectacular_sidecar",

@@ -16,4 +16,5 @@ urlpatterns: list[URLPattern | URLResolver] = [
     in_realms("protocols.oauth.urls"),
     re_path("", include("protocols.oauth.realm_urls")),
     re_path(r"^api/", include("protocols.management.urls")),
+    in_realms("protocols.account.urls"),
 ]

@@ -1,0 +1,1 @@
+"""The page on which users manage who may use their resources."""

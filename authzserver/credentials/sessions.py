@@ -57,11 +57,19 @@ class Login(Struct, frozen=True, gc=False):
     def roles(self, snapshot: Snapshot) -> frozenset[str]:
         """The roles that a token may name at present."""
         roles = self.account.roles | snapshot.roles.expand_claimed(self.claimed_roles)
-        if self.client is not None and self.client.row.role_scope is not None:
-            roles &= snapshot.roles.expand(self.client.row.role_scope)
+        roles = within_role_scope(snapshot, self.client, roles)
         if isinstance(self.account, StoredClient) and self.account.row.resource_server:
             roles |= {f"{self.account.id}/uma_protection"}
         return roles
+
+
+def within_role_scope(
+    snapshot: Snapshot, client: StoredClient | None, roles: frozenset[str]
+) -> frozenset[str]:
+    """Those of `roles` that someone may use through this client."""
+    if client is None or client.row.role_scope is None:
+        return roles
+    return roles & snapshot.roles.expand(client.row.role_scope)
 
 
 def start(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from authzserver.credentials.callers import authenticate
+from authzserver.credentials.sessions import within_role_scope
 from authzserver.decisions.records import Origin
 from authzserver.decisions.service import require
 from authzserver.errors import HttpError
@@ -38,13 +39,14 @@ class Manager:
         """Raises a 403."""
         require(self.snapshot, holds_role(self.subject, role, target), self.origin)
         if not covers(self.roles, role):
-            raise HttpError(403, f"This needs the role {role}, which is outside the token's role scope.")
+            raise HttpError(403, f"This needs the role {role}, which is outside the client's role_scope.")
 
 
 def manager_of(snapshot: Snapshot, environ: Environ) -> Manager:
     """Raises a 401."""
     caller = authenticate(snapshot, environ.get("HTTP_AUTHORIZATION"))
     roles = snapshot.engine.resolver.subject(caller.subject, snapshot.directory).roles
+    roles = within_role_scope(snapshot, caller.client, roles)
     return Manager(
         snapshot,
         caller.subject,

@@ -123,6 +123,7 @@ SPECTACULAR_SETTINGS = {
     "OAS_VERSION": "3.1.0",
     "COMPONENT_SPLIT_REQUEST": True,
     "SORT_OPERATIONS": False,
+    "SORT_OPERATION_PARAMETERS": False,
     "PREPROCESSING_HOOKS": ["protocols.management.schema.without_final_slashes"],
     "POSTPROCESSING_HOOKS": [],
 }

@@ -80,7 +80,7 @@ def schema(server):
 def sent(server, case, **path):
     # A client resolves dots and empty segments before it sends, which would lead to another route.
     kept = {name: value for name, value in case.path_parameters.items() if str(value).strip(".")}
-    case.path_parameters = {name: "a" for name in re.findall(r"{(\w+)}", case.path)} | kept | path
+    case.path_parameters = dict.fromkeys(re.findall(r"{(\w+)}", case.path), "a") | kept | path
     response = case.call(base_url=server.url, headers=KEY, timeout=30, allow_redirects=False)
     assert response.status_code < 500, (case.as_curl_command(), response.text)
     return response

@@ -27,6 +27,9 @@ from policies.keycloak.importer.translation import Translator
 from policies.keycloak.importer.users import Users
 from policies.keycloak.importer.vocabulary import Groups, Roles, held_by
 
+# More bytes of policies than this stay JSON, which is written and read far more quickly.
+_LARGEST_YAML = 100_000
+
 
 class ImportedRealm:
     """What an export adds to the other files of its bundle."""
@@ -54,10 +57,13 @@ class ImportedRealm:
         """The export itself holds secrets, so only its policies are kept with a policy version."""
         if not self._spec.keycloak:
             return {}
-        name = self._file.with_suffix(".policies.yaml")
+        data = {"keycloak": msgspec.to_builtins(self._spec.keycloak)}
+        encoded = msgspec.json.encode(data)
+        large = len(encoded) > _LARGEST_YAML
+        name = self._file.with_suffix(".policies.json" if large else ".policies.yaml")
         while str(name) in taken:
             name = name.with_stem(f"{name.stem}_")
-        return {str(name): dump_yaml({"keycloak": msgspec.to_builtins(self._spec.keycloak)})}
+        return {str(name): msgspec.json.format(encoded).decode() + "\n" if large else dump_yaml(data)}
 
 
 def _overlaid(below: Any, above: Any) -> Any:

@@ -269,6 +269,12 @@ def test_the_policy_file_reads_back_to_the_same_document_and_can_be_edited(load)
     assert admitted(bundle) == ["bob"]
 
 
+def test_a_large_policy_file_is_json_and_reads_back_too(load):
+    bundle = load(role_policy("p", "staff") | {"description": "long " * 30_000})
+    assert list(bundle.policy_files) == ["realm.policies.json"]
+    assert load_policies("acme", bundle.policy_files, bundle.directory.roles).document == bundle.document
+
+
 @pytest.mark.parametrize(
     ("server", "message"),
     [

@@ -28,9 +28,11 @@ def switch(label: str, help_text: str = "") -> forms.BooleanField:
     return forms.BooleanField(label=label, help_text=help_text, required=False, widget=widget)
 
 
-def menu(label: str, choices: Any, help_text: str = "") -> forms.ChoiceField:
+def menu(label: str, choices: Any, help_text: str = "", *, required: bool = True) -> forms.ChoiceField:
     widget = widgets.UnfoldAdminSelectWidget
-    return forms.ChoiceField(label=label, help_text=help_text, choices=choices, widget=widget)
+    return forms.ChoiceField(
+        label=label, help_text=help_text, choices=choices, required=required, widget=widget
+    )
 
 
 class Paragraph(forms.CharField):
@@ -101,7 +103,10 @@ class Properties(forms.Field):
             return [(_spelled(key), _spelled(item)) for key, item in value.items()]
         return value
 
-    def to_python(self, value: Pairs | None) -> dict[str, Any]:
+    def to_python(self, value: Pairs | dict[str, Any] | None) -> dict[str, Any]:
+        if isinstance(value, dict):
+            # A disabled field is given its initial value.
+            return value
         properties: dict[str, Any] = {}
         for typed, item in value or ():
             if not typed:
@@ -110,6 +115,26 @@ class Properties(forms.Field):
                 raise forms.ValidationError(f"{name} is given twice.")
             properties[name] = _read(item, name)
         return properties
+
+
+class Attributes(Properties):
+    """A mapping to lists of text."""
+
+    def __init__(self) -> None:
+        super().__init__("Attributes", "attribute")
+        self.help_text = 'A value is text, or a list such as ["a", "b"].'
+
+    def prepare_value(self, value: Any) -> Any:
+        if isinstance(value, dict):
+            value = {name: texts[0] if len(texts) == 1 else texts for name, texts in value.items()}
+        return super().prepare_value(value)
+
+    def to_python(self, value: Any) -> dict[str, Any]:
+        typed = dict(value or ())
+        return {
+            name: item if isinstance(item, list) else [item if isinstance(item, str) else typed.get(name)]
+            for name, item in super().to_python(value).items()
+        }
 
 
 def _read(typed: str, name: str) -> Any:

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, cast
 
 from django import forms
 
@@ -24,6 +24,10 @@ class Form(forms.Form):
         for heading, names in layout.items():
             if shown := [self[name] for name in names if name in self.fields]:
                 yield heading, shown
+
+    def offer(self, name: str, values: Iterable[str]) -> None:
+        """Sets the choices of a field."""
+        cast(forms.ChoiceField, self.fields[name]).choices = [(value, value) for value in values]
 
     def refuse(self, error: forms.ValidationError | HttpError) -> None:
         """Shows a write path's error at its field, or above the form."""

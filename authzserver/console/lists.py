@@ -92,6 +92,8 @@ class ListPage(ModelAdmin):
     #: The first part of its addresses.
     slug: str
     title: str
+    #: What a row is called, if not what its model is.
+    noun = ""
     #: What an empty list says.
     purpose: str
     #: What `access.guard` is told.
@@ -170,4 +172,4 @@ class ListPage(ModelAdmin):
         return not request.user.read_only
 
     def counted(self, count: int) -> str:
-        return f"{count} {self.opts.verbose_name if count == 1 else self.opts.verbose_name_plural}"
+        return f"{count} {(self.noun or self.opts.verbose_name) if count == 1 else self.title.lower()}"

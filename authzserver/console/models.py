@@ -1,10 +1,17 @@
 from typing import Any
 
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
+from django.contrib.auth.hashers import make_password
 from django.contrib.auth.validators import UnicodeUsernameValidator
 from django.db import models
 
 from authzserver.realms.models import Realm
+
+
+class Operators(BaseUserManager["Operator"]):
+    def create_superuser(self, username: str, password: str | None) -> "Operator":
+        """For Django's `createsuperuser`."""
+        return self.create(username=username, password=make_password(password), all_realms=True)
 
 
 class Operator(AbstractBaseUser):
@@ -18,7 +25,7 @@ class Operator(AbstractBaseUser):
     all_realms = models.BooleanField(default=False, help_text="Those that are added later, too.")
     realms = models.ManyToManyField(Realm, blank=True, related_name="+")
 
-    objects: "BaseUserManager[Operator]" = BaseUserManager()
+    objects = Operators()
 
     is_staff = True
 

@@ -20,3 +20,8 @@ def subject_names(realm: Realm, subjects: Iterable[str]) -> dict[str, str]:
     return {
         subject: known.get(id, subject) if kind in types else subject for subject, (kind, id) in parts.items()
     }
+
+
+def user_ids(realm: Realm, name: str) -> list[str]:
+    """The ids that a name in a filter can mean: itself, and that of the user whose username it is."""
+    return [name, *User.objects.filter(realm=realm, username=name).values_list("uid", flat=True)]

@@ -23,6 +23,10 @@ _SECTIONS = {
         ("Clients", "key", "directory_client_changelist"),
         ("Entities", "account_tree", "directory_entity_changelist"),
     ],
+    "Sharing": [
+        ("Resources", "folder_shared", "sharing_resource_changelist"),
+        ("Tickets", "confirmation_number", "sharing_share_changelist"),
+    ],
 }
 _SERVER = {"Server": [("Operators", "shield_person", "console_operator_changelist")]}
 

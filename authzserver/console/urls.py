@@ -12,13 +12,16 @@ from authzserver.console.pages.dashboard import dashboard
 from authzserver.console.pages.entities import Entities
 from authzserver.console.pages.log import DecisionLog
 from authzserver.console.pages.playground import playground
+from authzserver.console.pages.resources import Resources
 from authzserver.console.pages.roles import Groups, Roles
+from authzserver.console.pages.tickets import Tickets
 from authzserver.console.pages.users import Users
 from authzserver.console.site import site
 from authzserver.decisions.models import DecisionRecord
 from authzserver.directory.models import Client, Entity, Group, Role, User
 from authzserver.http.pages import error_page
 from authzserver.realms.models import Change, PolicyVersion
+from authzserver.sharing.models import Resource, Share
 
 LISTS = [
     Users(User),
@@ -26,6 +29,8 @@ LISTS = [
     Roles(Role),
     Clients(Client),
     Entities(Entity),
+    Resources(Resource),
+    Tickets(Share),
     DecisionLog(DecisionRecord),
     policies.Versions(PolicyVersion),
     ChangeRecord(Change),

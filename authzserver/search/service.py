@@ -51,13 +51,16 @@ def search(
     snapshot: Snapshot,
     sought: Sought,
     request: Request,
-    origin: Origin,
+    origin: Origin | None,
     *,
     limit: int | None = None,
     token: str = "",
     deliverable: Deliverable | None = None,
 ) -> Page:
-    """The sought id, or action name, in `request` is ignored. Raises BadRequest."""
+    """The sought id, or action name, in `request` is ignored. Raises BadRequest.
+
+    Without an origin it is a trial, which is not logged.
+    """
     if limit is not None and limit < 0:
         raise BadRequest("The page's limit must be 0 or more.")
     query = naming(request, sought, "*")
@@ -81,7 +84,8 @@ def search(
         return _fill(confirmation, sought, query, steps, start, size)
 
     confirmation, (results, position) = consistently(snapshot, deliverable, attempt)
-    confirmation.log(origin, query, results, f"This page of the {sought} search is empty.")
+    if origin is not None:
+        confirmation.log(origin, query, results, f"This page of the {sought} search is empty.")
     # A limit of 0 is not kept: its follow-up would never get anywhere.
     return Page(results, "" if position is None else tokens.write(position, limit or None))
 

@@ -11,7 +11,18 @@ from authzserver.console.markup import badge, moment, muted, short
 from authzserver.console.names import usernames
 from authzserver.realms.models import Change, Channel
 
-_KINDS = ["user", "group", "role", "client", "entity", "policy", "settings"]
+_KINDS = [
+    "user",
+    "group",
+    "role",
+    "client",
+    "entity",
+    "resource",
+    "share",
+    "uma-policy",
+    "policy",
+    "settings",
+]
 
 
 class ChangeRecord(ListPage):
@@ -37,7 +48,7 @@ class ChangeRecord(ListPage):
     def prepare(self, request: ConsoleRequest, rows: list[Any]) -> None:
         names = usernames(request.realm, [change.key for change in rows if change.kind == "user"])
         for change in rows:
-            change.name = (change.kind == "user" and names.get(change.key)) or change.key.replace("\t", ":")
+            change.name = (change.kind == "user" and names.get(change.key)) or change.key.replace("\t", " ")
 
     @admin.display(description="Time (UTC)")
     def when(self, change: Change) -> str:

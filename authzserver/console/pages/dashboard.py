@@ -13,6 +13,7 @@ from authzserver.console.names import subject_names
 from authzserver.console.site import show
 from authzserver.decisions.models import DecisionRecord, Tally
 from authzserver.realms.models import Realm
+from authzserver.sharing.models import Share
 
 #: The minutes in a bar, the number of bars, and how a bar is labelled.
 _PERIODS = {"Hour": (1, 60, "%H:%M"), "Day": (30, 48, "%H:%M"), "Week": (180, 56, "%a %H:%M")}
@@ -46,6 +47,7 @@ def dashboard(request: ConsoleRequest) -> HttpResponse:
         most_refused=_most_refused(request.realm, starts[0]),
         records_read=_RECORDS_READ,
         version=request.realm.versions.defer("document_json", "files_json").order_by("-number").first(),
+        pending=Share.objects.filter(realm=request.realm, granted=False).count(),
         log_mode=settings.AUTHZ_DECISION_LOG,
     )
 

@@ -23,6 +23,10 @@ class EntityForm(RecordForm):
     parents = fields.Tags("Parents", "Each as type:id, such as folder:plans.")
     relations = fields.Relations()
 
+    def __init__(self, data: Any, record: Entity) -> None:
+        super().__init__(data, record)
+        self.fields["properties"].disabled = hasattr(record, "registration")
+
 
 class Entities(RecordPage):
     slug, title = "entities", "Entities"

@@ -57,7 +57,7 @@ class OperatorForm(RecordForm):
 
     def __init__(self, data: Any, record: Operator) -> None:
         super().__init__(data, record)
-        self.fields["realms"].choices = Realm.objects.order_by("name").values_list("name", "name")  # type: ignore[attr-defined]
+        self.offer("realms", Realm.objects.order_by("name").values_list("name", flat=True))
         password = self.fields["new_password"]
         if record.pk:
             password.label, password.help_text = "New password", "Leave it empty to keep the password."

@@ -1,5 +1,6 @@
 """Explains requests that an operator fills in or pastes. It hides nothing, and stores nothing."""
 
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -11,18 +12,22 @@ from authzserver.console import fields
 from authzserver.console.access import ConsoleRequest
 from authzserver.console.forms import Form
 from authzserver.console.lists import NUMBER
+from authzserver.console.names import subject_names
 from authzserver.console.pages.log import chosen_entry
 from authzserver.console.site import show
 from authzserver.decisions.models import DecisionRecord
 from authzserver.directory.models import User
-from authzserver.errors import HttpError
+from authzserver.errors import BadRequest, HttpError
 from authzserver.realms.snapshot import Snapshot
 from authzserver.realms.snapshots import snapshots
+from authzserver.search.service import Sought, search
 from policies import Action, Entity, Request
 from policies.bundle.spec import listed
+from policies.engine import Deliverable
 
 _MOST_EXPLAINED = 20
 _MOST_SUGGESTED = 200
+_PAGE = 50
 #: The format whose rules a filled-in request follows.
 _OWN_FORMAT = "AuthZEN"
 _EXAMPLES = {
@@ -42,7 +47,18 @@ _EXAMPLES = {
 }
 
 
+_QUESTIONS = {
+    "": "May this subject do this?",
+    "subject": "Who may do this?",
+    "resource": "To which resources may this subject do this?",
+    "action": "What may this subject do?",
+}
+#: The field that each search fills in.
+_NAMES = {"subject": "subject_id", "action": "action", "resource": "resource_id"}
+
+
 class QuestionForm(Form):
+    sought = fields.menu("Question", _QUESTIONS, required=False)
     subject_type = fields.text("Subject type", required=True, list="subject-types")
     subject_id = fields.text("Subject id", placeholder="or a username")
     action = fields.text("Action", list="actions")
@@ -65,8 +81,10 @@ class QuestionForm(Form):
         return cls(initial=initial | {"action_properties": asked.action.properties})
 
     def clean(self) -> None:
-        for name in ("subject_id", "action", "resource_id"):
-            if self.cleaned_data.get(name) == "":
+        for part, name in _NAMES.items():
+            if part == self.cleaned_data.get("sought"):
+                self.cleaned_data[name] = ""
+            elif self.cleaned_data.get(name) == "":
                 self.add_error(name, "This field is required.")
 
     def request(self, subject_id: str) -> Request:
@@ -102,41 +120,57 @@ class PasteForm(Form):
 
 def playground(request: ConsoleRequest) -> HttpResponse:
     snapshot = snapshots.latest(request.realm.name)
-    tab = request.POST.get("format", "")
+    tab = format if (format := request.POST.get("format", "")) in settings.CONSOLE_FORMATS else ""
     pasted = {
         name: PasteForm(request.POST if tab == name else None, name) for name in settings.CONSOLE_FORMATS
     }
     question = QuestionForm(initial={"subject_type": snapshot.engine.user_type} | _prefilled(request))
-    asked: list[Request] = []
     notes: list[str] = []
-    if tab in pasted:
-        asked = pasted[tab].requests(snapshot)
+    answer: dict[str, Any] = {}
+    if tab:
+        answer = _explained(snapshot, pasted[tab].requests(snapshot), tab, notes)
     elif request.method == "POST":
         if (question := QuestionForm(request.POST)).is_valid():
-            asked = [question.request(_subject_id(snapshot, question, notes))]
+            asked = question.request(_subject_id(snapshot, question, notes))
+            if sought := question.cleaned_data["sought"]:
+                answer = _searched(request, snapshot, sought, asked, notes)
+            else:
+                answer = _explained(snapshot, [asked], _OWN_FORMAT, notes)
     elif "record" in request.GET:
-        asked = [_logged(request, notes)]
-        question = QuestionForm.showing(asked[0])
+        asked = _logged(request, notes)
+        question, answer = QuestionForm.showing(asked), _explained(snapshot, [asked], _OWN_FORMAT, notes)
+    context = {"question": question, "pasted": pasted.values(), "tab": tab, "notes": notes}
+    return show(request, "playground", "Playground", suggestions=_suggestions(snapshot), **context, **answer)
+
+
+def _deliverable(format: str) -> Deliverable | None:
+    path = settings.CONSOLE_FORMATS[format].get("deliverable")
+    return import_string(path) if path else None
+
+
+def _explained(snapshot: Snapshot, asked: list[Request], format: str, notes: list[str]) -> dict[str, Any]:
     if len(asked) > _MOST_EXPLAINED:
         notes.append(f"These are the first {_MOST_EXPLAINED} of {len(asked)} decisions.")
-    deliverable = settings.CONSOLE_FORMATS[tab if tab in pasted else _OWN_FORMAT].get("deliverable")
-    explanations = [
-        snapshot.engine.explain(
-            each, snapshot.directory, deliverable=deliverable and import_string(deliverable)
-        )
-        for each in asked[:_MOST_EXPLAINED]
+    explain = partial(snapshot.engine.explain, directory=snapshot.directory, deliverable=_deliverable(format))
+    return {"explanations": list(map(explain, asked[:_MOST_EXPLAINED]))}
+
+
+def _searched(
+    request: ConsoleRequest, snapshot: Snapshot, sought: Sought, asked: Request, notes: list[str]
+) -> dict[str, Any]:
+    find = partial(search, snapshot, sought, asked, None, limit=_PAGE, deliverable=_deliverable(_OWN_FORMAT))
+    try:
+        page = find(token=request.POST.get("token", ""))
+    except BadRequest:
+        notes.append("The question has changed, so this is its first page.")
+        page = find()
+    parts = [getattr(result.request, sought) for result in page.results]
+    names = [part.name if sought == "action" else f"{part.type}:{part.id}" for part in parts]
+    known = subject_names(request.realm, names) if sought == "subject" else {}
+    found = [
+        (known.get(name, name), result.decision) for name, result in zip(names, page.results, strict=True)
     ]
-    return show(
-        request,
-        "playground",
-        "Playground",
-        question=question,
-        pasted=pasted.values(),
-        tab=tab if tab in pasted else "",
-        explanations=explanations,
-        notes=notes,
-        suggestions=_suggestions(snapshot),
-    )
+    return {"sought": sought, "found": found, "next_token": page.next_token}
 
 
 def _prefilled(request: ConsoleRequest) -> dict[str, str]:
@@ -163,9 +197,7 @@ def _logged(request: ConsoleRequest, notes: list[str]) -> Request:
     if entry.request is None:
         raise HttpError(404, "The log kept no inputs for this decision.")
     if entry.redacted:
-        notes.append(
-            "The log did not keep this request's sensitive properties. Fill them in and decide again."
-        )
+        notes.append("The log did not keep this request's sensitive properties. Fill them in and ask again.")
     if entry.request.attributes:
         notes.append("This form leaves out XACML's typed attributes. To edit those, paste the request.")
     return entry.request

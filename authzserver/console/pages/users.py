@@ -20,6 +20,7 @@ from authzserver.credentials.passwords import hash_password
 from authzserver.directory.models import Account, User, UserLink, role_graph
 from authzserver.errors import HttpError
 from authzserver.realms.snapshots import snapshots
+from policies.bundle.spec import listed
 from policies.directory import blocked
 from policies.roles import lineage
 
@@ -30,7 +31,8 @@ def _hashed(user: User, password: str) -> str:
     """Forms call it while they validate, so that the realm is not locked for that long."""
     basic = snapshots.latest(user.realm.name).settings.identity.basic
     if not basic.allows_password(password):
-        raise forms.ValidationError("The password does not meet this realm's rule, identity.basic.password.")
+        rule = " and ".join(listed(basic.password))
+        raise forms.ValidationError(f"In this realm a password must match {rule} (identity.basic.password).")
     try:
         return hash_password(password, basic)
     except HttpError as busy:

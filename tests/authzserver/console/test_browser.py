@@ -1,0 +1,171 @@
+"""An administrator's day, in Chromium, against `serve --demo`."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.bundles import question
+from tests.support.server import Store, eventually
+
+KEY = {"Authorization": "Bearer todo-demo-key"}
+BETH = "CiRmZDM2MTRkMy1jMzlhLTQ3ODEtYjdiZC04Yjk2ZjVhNTEwMGQSBWxvY2Fs"
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    """Not the shared demo, which tests must not change."""
+    with Store(tmp_path_factory.mktemp("console")).serve("--demo") as server:
+        yield server
+
+
+@pytest.fixture
+def admin(server, new_page):
+    name, password = re.search(r"Login: (\S+) / (\S+)", server.output).groups()
+    page = new_page(base_url=server.url)
+    page.goto("/admin")
+    page.get_by_label("Username").fill(name)
+    page.get_by_label("Password").fill(password)
+    press(page, "Log in")
+    expect(page).to_have_title(re.compile("Dashboard"))
+    return page
+
+
+def press(page, name):
+    page.get_by_role("button", name=name).click()
+
+
+def follow(page, name):
+    page.get_by_role("link", name=name).first.click()
+
+
+def sees(page, text):
+    expect(page.locator("#main")).to_contain_text(text)
+
+
+def permits(server, subject, action, request_id="any", **properties):
+    body = question(f"user:{subject}", action, "todo:1", **properties)
+    answer = server.http.post("/access/v1/evaluation", json=body, headers=KEY | {"X-Request-ID": request_id})
+    return answer.json()["decision"]
+
+
+def wait_until_logged(page, request_id):
+    eventually(
+        lambda: "Nothing matches" not in page.request.get(f"/admin/log/?request_id={request_id}").text()
+    )
+
+
+def test_a_user_is_created_given_a_role_and_banned(server, admin):
+    follow(admin, "Users")
+    follow(admin, "Add user")
+    admin.get_by_label("Username").fill("squanchy")
+    press(admin, "Add property")
+    admin.get_by_label("Name", exact=True).fill("email")
+    admin.get_by_label("Value").fill("squanchy@example.com")
+    press(admin, "Save")
+    sees(admin, "The user squanchy was saved")
+
+    def may_update_own():
+        return permits(server, "squanchy", "can_update_todo", ownerID="squanchy@example.com")
+
+    assert not may_update_own()
+    admin.locator("#id_roles + .select2").click()
+    admin.locator(".select2-results").get_by_text("editor").click()
+    press(admin, "Save")
+    expect(admin.get_by_role("region", name="Effective roles")).to_contain_text("included in editor")
+    assert may_update_own()
+
+    follow(admin, "Users")
+    admin.get_by_role("row", name="squanchy").get_by_role("checkbox").check()
+    sees(admin, "1 selected")
+    admin.get_by_role("button", name="Ban", exact=True).click()
+    sees(admin, "Banned 1 user")
+    assert not may_update_own()
+
+
+def test_a_denial_is_found_and_its_reason_read(server, admin):
+    assert not permits(server, BETH, "can_create_todo", "the-denial")
+    wait_until_logged(admin, "the-denial")
+    admin.reload()
+    press(admin, "By protocol")
+    follow(admin, "Decision log")
+    admin.get_by_label("Subject").fill("beth")
+    admin.get_by_label("Result").select_option("refused")
+    sees(admin, "Clear")
+    admin.get_by_role("row", name="can_create_todo").get_by_role("link").first.click()
+    sees(admin, "No rule permits this")
+    expect(admin.get_by_role("listitem").filter(has_text="todos/create")).to_contain_text(
+        "needs the role editor"
+    )
+
+    follow(admin, "Open in the playground")
+    admin.get_by_label("Subject id").fill("morty")
+    press(admin, "Ask")
+    sees(admin, "Permitted by todos/create")
+    admin.get_by_label("Question").select_option("subject")
+    press(admin, "Ask")
+    expect(admin.get_by_role("region", name="Results")).to_contain_text("summer")
+    admin.get_by_role("tab", name="Paste XACML").click()
+    admin.get_by_label("XACML request").fill("{")
+    press(admin, "Ask")
+    expect(admin.locator(".errors")).to_be_visible()
+
+
+def test_a_policy_is_edited_previewed_saved_and_rolled_back(server, admin):
+    def beth_reads():
+        return permits(server, BETH, "can_read_todos", "before-the-edit")
+
+    assert beth_reads()
+    wait_until_logged(admin, "before-the-edit")
+    follow(admin, "Policies")
+    text = admin.get_by_role("textbox", name="Policy text")
+    original = text.input_value()
+    added = "      - {id: not-beth, deny: can_read_todos, when: subject.username == 'beth'}\n"
+
+    text.fill(original + added.replace("deny", "denny"))
+    press(admin, "Test and save")
+    expect(admin.locator(".code .marked").first).to_contain_text("denny")
+    text.fill(original + added)
+    assert admin.locator(".code pre").first.locator("div").all_text_contents() == (original + added).split(
+        "\n"
+    )
+    press(admin, "Preview impact")
+    expect(admin.get_by_role("region", name="Impact").get_by_role("row", name="beth")).to_contain_text("Deny")
+    assert beth_reads()
+
+    admin.get_by_label("Comment").fill("Keep Beth out")
+    press(admin, "Test and save")
+    sees(admin, "Version 2 is active.")
+    assert not beth_reads()
+
+    follow(admin, "History")
+    sees(admin, "Keep Beth out")
+    follow(admin, "Version 1")
+    follow(admin, "Roll back to this version")
+    expect(admin.locator(".diff .removed")).to_contain_text("not-beth")
+    press(admin, "Roll back")
+    sees(admin, "Version 3 is active,")
+    assert beth_reads()
+
+
+def test_a_reload_does_not_rotate_a_secret_again(server, admin):
+    admin.goto("/admin/clients/add/")
+    admin.get_by_label("Id*").fill("reports")
+    admin.locator("#id_scopes + .select2").click()
+    admin.keyboard.type("pdp\n")
+    press(admin, "Save")
+    follow(admin, "Done")
+    follow(admin, "Rotate API key")
+    press(admin, "Rotate")
+    key = admin.get_by_label("API key").input_value()
+    admin.reload()
+    sees(admin, "Credentials")
+    body = question("user:a", "read", "doc:1")
+    assert server.http.post("/access/v1/evaluation", json=body, headers={"Authorization": key}).is_success
+
+
+def test_every_page_in_the_sidebar_opens(admin):
+    links = admin.locator("#nav-sidebar-apps a").evaluate_all("links => links.map(link => link.href)")
+    assert len(links) > 10
+    for link in links:
+        assert admin.goto(link).ok

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping
 from time import monotonic
-from typing import Any
+from typing import Any, TypeVar
 
 import httpx
 import msgspec
@@ -11,6 +11,7 @@ from msgspec import Struct
 
 logger = logging.getLogger("authzserver.client")
 
+T = TypeVar("T")
 _LARGEST_ANSWER = 1024 * 1024
 
 
@@ -63,6 +64,12 @@ class _Decision(Struct):
     context: _Context = msgspec.field(default_factory=_Context)
 
 
+class _Plan(Struct):
+    exact: bool
+    reasons: list[str]
+    filter: dict[str, Any]
+
+
 class _NoDecision(Exception):
     pass
 
@@ -77,7 +84,7 @@ class Client:
     def __init__(
         self, url: str, credential: str | Callable[[], str], *, timeout: float = 2.0, **options: Any
     ) -> None:
-        self._url = f"{url.rstrip('/')}/access/v1/evaluation"
+        self._url = f"{url.rstrip('/')}/access/v1"
         self._credential = credential
         self._timeout = timeout
         self._http = httpx.Client(timeout=timeout, **{"trust_env": False, **options})
@@ -94,31 +101,40 @@ class Client:
         """Never raises. `obligations` has a handler for each type that the application can carry out."""
         handlers = obligations or {}
         try:
-            answer = self._ask(
-                {
-                    "subject": subject,
-                    "action": {"name": action} if isinstance(action, str) else dict(action),
-                    "resource": resource,
-                    "context": {**(context or {}), "supported_obligations": list(handlers)},
-                }
-            )
+            question = _question(subject, action, resource, context, handlers)
+            answer = self._ask("evaluation", question, _Decision)
         except Exception as error:
-            # The text of other errors may quote the Authorization header.
-            cause = str(error) if isinstance(error, _NoDecision) else type(error).__name__
-            logger.warning("The authorization server gave no decision: %s", cause)
-            return Answer(False, f"The authorization server gave no decision: {cause}", unavailable=True)
+            return Answer(False, _reported(error), unavailable=True)
         return _enforced(answer, handlers)
+
+    def plan(
+        self,
+        subject: Entity,
+        action: str | Mapping[str, Any],
+        resource_type: str,
+        context: Mapping[str, Any] | None = None,
+    ) -> dict[str, Any]:
+        """For `plans.to_q`. Never raises: a failure gives an inexact plan that admits nothing."""
+        try:
+            question = _question(subject, action, {"type": resource_type}, context, {})
+            return msgspec.structs.asdict(self._ask("plan", question, _Plan))
+        except Exception as error:
+            return {"exact": False, "reasons": [_reported(error)], "filter": {"op": "false"}}
 
     def close(self) -> None:
         self._http.close()
 
-    def _ask(self, question: dict[str, Any]) -> _Decision:
+    def _ask(self, route: str, question: dict[str, Any], shape: type[T]) -> T:
         credential = self._credential if isinstance(self._credential, str) else self._credential()
         headers = {"Authorization": f"Bearer {credential}", "Content-Type": "application/json"}
         deadline = monotonic() + self._timeout
         body = b""
         with self._http.stream(
-            "POST", self._url, content=msgspec.json.encode(question), headers=headers, follow_redirects=False
+            "POST",
+            f"{self._url}/{route}",
+            content=msgspec.json.encode(question),
+            headers=headers,
+            follow_redirects=False,
         ) as response:
             for chunk in response.iter_bytes():
                 body += chunk
@@ -128,9 +144,31 @@ class Client:
         if response.status_code != 200:
             raise _NoDecision(f"status {response.status_code}, {body[:200].decode(errors='replace')!r}")
         try:
-            return msgspec.json.decode(body, type=_Decision)
+            return msgspec.json.decode(body, type=shape)
         except msgspec.DecodeError as error:
             raise _NoDecision(str(error)) from None
+
+
+def _question(
+    subject: Entity,
+    action: str | Mapping[str, Any],
+    resource: object,
+    context: Mapping[str, Any] | None,
+    handlers: Mapping[str, Handler],
+) -> dict[str, Any]:
+    return {
+        "subject": subject,
+        "action": {"name": action} if isinstance(action, str) else dict(action),
+        "resource": resource,
+        "context": {**(context or {}), "supported_obligations": list(handlers)},
+    }
+
+
+def _reported(error: Exception) -> str:
+    # The text of other errors may quote the Authorization header.
+    cause = str(error) if isinstance(error, _NoDecision) else type(error).__name__
+    logger.warning("The authorization server gave no decision: %s", cause)
+    return f"The authorization server gave no decision: {cause}"
 
 
 def _enforced(answer: _Decision, handlers: Mapping[str, Handler]) -> Answer:

@@ -26,9 +26,10 @@ AUTHZ_TRUSTED_PROXIES = env.networks("AUTHZ_TRUSTED_PROXIES")
 AUTHZ_PASSWORD_THREADS = env.count("AUTHZ_PASSWORD_THREADS", 1)
 
 # What other protocols add to the token and introspection endpoints, as dotted paths.
-OAUTH_GRANTS: dict[str, str] = {}
-OAUTH_RPT_REFRESH = ""
-OAUTH_RPT_INTROSPECTION = ""
+OAUTH_GRANTS = {"urn:ietf:params:oauth:grant-type:uma-ticket": "protocols.uma.grant.token.grant"}
+OAUTH_RPT_REFRESH = "protocols.uma.grant.rpts.refresh"
+OAUTH_RPT_INTROSPECTION = "protocols.uma.grant.rpts.introspect"
+AUTHZ_UMA_EMBED_ACCESS_TOKEN = env.choice("AUTHZ_UMA_EMBED_ACCESS_TOKEN", "on", "off") == "on"
 
 AUTHZ_DECISION_LOG = env.choice("AUTHZ_DECISION_LOG", "all", "denials", "off")
 AUTHZ_DECISION_LOG_TO = env.choice("AUTHZ_DECISION_LOG_TO", "database", "stdout", "both")
@@ -65,6 +66,7 @@ INSTALLED_APPS = [
     "protocols.account",
     "protocols.management",
     "protocols.oauth",
+    "protocols.uma",
     "drf_spectacular_sidecar",
 ]
 # Sessions, CSRF and messages are not here: `http.pages.page` gives them to the views that want them.

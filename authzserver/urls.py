@@ -14,6 +14,7 @@ def in_realms(module: str) -> URLResolver:
 
 urlpatterns: list[URLPattern | URLResolver] = [
     in_realms("protocols.oauth.urls"),
+    in_realms("protocols.uma.urls"),
     re_path("", include("protocols.oauth.realm_urls")),
     re_path(r"^api/", include("protocols.management.urls")),
     in_realms("protocols.account.urls"),

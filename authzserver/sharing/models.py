@@ -152,7 +152,7 @@ class Share(Grant):
         indexes = [models.Index(fields=["realm", "pair"]), models.Index(fields=["realm", "requester"])]
 
     @classmethod
-    def having_keys(cls, realm_id: int, keys: Collection[str]) -> list["models.QuerySet[Self]"]:
+    def having_keys(cls, realm_id: int, keys: Collection[str]) -> list["models.QuerySet[Any]"]:
         return [cls._default_manager.filter(realm_id=realm_id, uid__in=list(map(derived_id, keys)))]
 
 

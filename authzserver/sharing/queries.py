@@ -88,8 +88,8 @@ def find_requester(realm_id: int, name: str, *, by: tuple[str, ...] = ("username
     """A reference to the user, or else the service account, that goes by this username or id."""
     if uid := find_user(realm_id, name, by=by):
         return f"user:{uid}"
-    named = (
-        Q(uid=name.removeprefix(service_account(""))) if name.startswith(service_account("")) else Q(pk=None)
-    )
-    client = Client.objects.filter(named, realm_id=realm_id).first()
+    named = Q(service_account_id=name)
+    if name.startswith(prefix := service_account("")):
+        named |= Q(uid=name.removeprefix(prefix))
+    client = Client.objects.filter(named, realm_id=realm_id).first() if name else None
     return f"client:{client.uid}" if client else None

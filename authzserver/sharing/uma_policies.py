@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from authzserver.directory import store
-from authzserver.directory.models import Client, User, role_graph
+from authzserver.directory.models import Client, Record, User, role_graph
 from authzserver.directory.validation import check_declared, refuse
 from authzserver.realms.changes import Changes
 from authzserver.sharing import rows
@@ -94,7 +94,7 @@ def _check(changes: Changes, policies: Sequence[UmaPolicy]) -> None:
         names.add((policy.resource_uid, policy.name))
 
 
-def _write(changes: Changes, policies: Sequence[UmaPolicy], before: dict[int, UmaPolicy]) -> None:
+def _write(changes: Changes, policies: Sequence[UmaPolicy], before: dict[int, Record]) -> None:
     created, updated = store.write_rows(changes, policies, before)
     PolicyLink.objects.filter(policy__in=updated).delete()
     PolicyLink.objects.bulk_create(

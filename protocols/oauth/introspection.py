@@ -46,7 +46,9 @@ def introspect(call: Call) -> dict[str, Any]:
     if token.kind == ACCESS:
         return answer
     granted = import_string(settings.OAUTH_RPT_INTROSPECTION)(call, token)
-    return _INACTIVE if granted is None else answer | granted
+    if granted is None:
+        return _INACTIVE
+    return {name: value for name, value in (answer | granted).items() if value is not None}
 
 
 def _asker(call: Call) -> str:

@@ -1,0 +1,1 @@
+"""Turns a ticket, or a list of permissions, into an RPT."""

@@ -1,0 +1,50 @@
+"""Reads the `permission` parameter: `resource`, `resource#scope,scope` or `#scope`.
+
+python-keycloak joins several permissions with commas, and takes any success for a yes to all of them.
+Keycloak checks only the first. Here each is checked, and all are required.
+"""
+
+from collections.abc import Iterable
+
+from authzserver.credentials.forms import invalid_request
+from protocols.uma.catalog import Catalog
+
+#: How a resource is named, or "" for scopes alone, to its scopes. None among them stands for all.
+Named = dict[str, set[str | None]]
+
+
+def is_joined(permission: str) -> bool:
+    return any("#" in piece for piece in permission.partition("#")[2].split(",")[1:])
+
+
+def parse(permissions: Iterable[str]) -> Named:
+    named: Named = {}
+    for permission in permissions:
+        name, _, listed = permission.partition("#")
+        first, *more = listed.split(",")
+        groups = [(name, [first.partition("#")[0]])]
+        for piece in more:
+            if "#" in piece:
+                groups.append((piece.split("#")[0], [piece.split("#")[1]]))
+            else:
+                groups[-1][1].append(piece)
+        for name, scopes in groups:
+            if not (name or any(scopes)):
+                raise invalid_request("A permission needs a resource or a scope.")
+            named.setdefault(name, set()).update([*filter(None, scopes)] or [None])
+    return named
+
+
+def disambiguated(catalog: Catalog, permission: str) -> str:
+    """Marks with a # each piece between commas that is a resource, rather than a scope or part of a name."""
+    if "," not in permission:
+        return permission
+    head, mark, tail = permission.partition("#")
+    names, scopes = head.split(","), tail.split(",")
+    unknown = {scope for scope in scopes[1:] if "#" not in scope}
+    unknown -= catalog.known_scopes(unknown)
+    resources = catalog.existing({*unknown, *([head, *names] if len(names) > 1 else ())})
+    if head not in resources and resources.issuperset(filter(None, names)):
+        head, mark = "#,".join(names), "#"
+    marked = [f"{scope}#" if scope in unknown & resources else scope for scope in scopes[1:]]
+    return head + mark + ",".join([scopes[0], *marked])

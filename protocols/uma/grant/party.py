@@ -1,0 +1,98 @@
+"""Who is asking, and which claims they bring."""
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from authzserver.credentials import sessions, tokens
+from authzserver.credentials.clients import authenticate_client, invalid_client, is_public
+from authzserver.credentials.endpoints import Call
+from authzserver.credentials.forms import OAuthError, invalid_request
+from authzserver.credentials.jws import InvalidToken
+from authzserver.credentials.sessions import Login
+from authzserver.credentials.signing import ACCESS, ID, OUTSIDE
+from authzserver.directory.lookup import StoredClient
+from protocols.uma import claims
+from protocols.uma.claims import Claims, Grounds
+from protocols.uma.protection.callers import is_pat
+
+#: Despite its name, base64 of a plain JSON object.
+UNSIGNED = "urn:ietf:params:oauth:token-type:jwt"
+ID_TOKEN = "http://openid.net/specs/openid-connect-core-1_0.html#IDToken"
+_FORMATS = (UNSIGNED, ID_TOKEN, ID_TOKEN.replace("http:", "https:"))
+
+
+class Party(Struct, frozen=True):
+    login: Login
+    #: The client that makes this request. With another client's token, it is not the login's client.
+    client: StoredClient
+    #: Whether that client showed its secret or its PAT.
+    proven: bool
+    id_token: tokens.Token | None
+    unsigned: Claims
+
+    def grounds(self, server: StoredClient, from_ticket: Claims) -> Grounds:
+        """What the resource server put in the ticket beats every other claim of that name."""
+        is_server = self.proven and self.client.id == server.id
+        verified: Claims = {}
+        if token := self.id_token:
+            if not (is_server or token.kind == OUTSIDE or tokens.is_meant_for(token.claims, self.client.id)):
+                raise _bad_token("claim_token", "It was issued to another client.")
+            verified = claims.of_token(token.claims)
+        if is_server:
+            return Grounds(verified | self.unsigned | from_ticket)
+        return Grounds(verified | from_ticket, self.unsigned)
+
+
+def identify(call: Call) -> Party:
+    """The first of these names the party: a bearer token, an ID token, a subject_token, the client."""
+    form = call.form
+    claim_token, claim_format = form.get("claim_token"), form.get("claim_token_format") or ID_TOKEN
+    if claim_format not in _FORMATS:
+        raise invalid_request(f"The claim_token_format must be {UNSIGNED} or {ID_TOKEN}.")
+    login = _bearer(call)
+    if login and login.client and not form.get("client_secret"):
+        client, proven = login.client, is_pat(call.snapshot, login)
+    else:
+        client = authenticate_client(call)
+        proven = not is_public(client)
+    if claim_token and is_public(client) and not form.get("ticket"):
+        raise OAuthError(403, "invalid_grant", "A public client can send a claim_token only with a ticket.")
+    id_token = _verified(call, "claim_token", ID) if claim_format != UNSIGNED else None
+    if login is None:
+        token = id_token or _verified(call, "subject_token", ACCESS)
+        login = token.login if token else _service_account(call, client)
+    if id_token and id_token.login.account.ref != login.account.ref:
+        raise _bad_token("claim_token", "It is about someone other than the bearer token's subject.")
+    unsigned = claims.of_unsigned(claim_token) if claim_token and claim_format == UNSIGNED else {}
+    return Party(login if login.client else replace(login, client=client), client, proven, id_token, unsigned)
+
+
+def _bearer(call: Call) -> Login | None:
+    if (text := tokens.bearer(call.authorization)) is None:
+        return None
+    try:
+        return tokens.verify(call.snapshot, text, outside=True).login
+    except InvalidToken as error:
+        raise OAuthError(
+            401, "invalid_grant", f"Invalid bearer token. {error.message}", error.headers
+        ) from None
+
+
+def _verified(call: Call, parameter: str, kind: str) -> tokens.Token | None:
+    text = call.form.get(parameter)
+    try:
+        return None if text is None else tokens.verify(call.snapshot, text, (kind,), outside=True)
+    except InvalidToken as error:
+        raise _bad_token(parameter, error.message) from None
+
+
+def _bad_token(parameter: str, cause: str) -> OAuthError:
+    return OAuthError(400, "unauthorized_client", f"The {parameter} is not valid. {cause}")
+
+
+def _service_account(call: Call, client: StoredClient) -> Login:
+    if is_public(client):
+        raise invalid_client(call, "A public client must send a user's token.")
+    if "client_credentials" not in client.row.grants:
+        raise OAuthError(400, "unauthorized_client", "The client may not act for itself.")
+    return sessions.start(call.snapshot, client, client)

@@ -1,0 +1,1 @@
+"""The protection API: what resource servers and owners register and share."""

@@ -72,11 +72,19 @@ INSTALLED_APPS = [
 # Sessions, CSRF and messages are not here: `http.pages.page` gives them to the views that want them.
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "authzserver.http.pages.StaticFilesMiddleware",
     "authzserver.http.middleware.ErrorMiddleware",
     "authzserver.console.middleware.ConsoleMiddleware",
 ]
-SILENCED_SYSTEM_CHECKS = ["admin.E406", "admin.E408", "admin.E409", "admin.E410"]
+SILENCED_SYSTEM_CHECKS = [
+    # These look for that middleware in the list above.
+    *("admin.E406", "admin.E408", "admin.E409", "admin.E410", "security.W003"),
+    # HSTS for a whole domain is not this server's to declare.
+    *("security.W005", "security.W021"),
+    # A redirect to HTTPS would break callers inside the network, after they had sent their credentials.
+    "security.W008",
+]
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
@@ -103,6 +111,10 @@ SESSION_COOKIE_NAME = "authz_session"
 SESSION_COOKIE_AGE = 12 * 60 * 60
 CSRF_COOKIE_NAME = "authz_csrf"
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _public.scheme == "https"
+if _public.scheme == "https":
+    SECURE_HSTS_SECONDS = 365 * 24 * 60 * 60
+    # Anyone can send this header, but all that it brings is HSTS and stricter CSRF checks.
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
 CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"] if AUTHZ_PUBLIC_URL else []
 CSRF_FAILURE_VIEW = "authzserver.http.pages.csrf_failure"
 STATIC_URL = f"{_public.path}/static/"

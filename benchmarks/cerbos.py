@@ -3,13 +3,14 @@
 import json
 import os
 import subprocess
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from benchmarks.harness import ROOT, Server, free_port, running, scratch
 from benchmarks.todo import ROLES, User
 
+IS_OWNER = "R.attr.ownerID == P.attr.email"
 _BINARY = ROOT / "benchmarks/node_modules/@cerbos/cerbos-linux-x64/cerbos-linux-x64"
 
 
@@ -18,12 +19,12 @@ def with_roles(user: User) -> dict[str, Any]:
     return {"type": "user", "id": user.id, "properties": {"cerbos.roles": [user.role], "email": user.email}}
 
 
-def _policy(resource: str) -> dict[str, Any]:
+def _policy(resource: str, is_owner: str) -> dict[str, Any]:
     def allow(actions: list[str], role: str, **more: Any) -> dict[str, Any]:
         holders = [held for held, implied in ROLES.items() if role in implied]
         return {"actions": actions, "effect": "EFFECT_ALLOW", "roles": holders, **more}
 
-    owner = {"match": {"expr": "R.attr.ownerID == P.attr.email"}}
+    owner = {"match": {"expr": is_owner}}
     rules = [
         allow(["can_read_todos"], "viewer"),
         allow(["can_create_todo"], "editor"),
@@ -38,16 +39,16 @@ def _policy(resource: str) -> dict[str, Any]:
 
 
 @contextmanager
-def cerbos(resources: Sequence[str] = ("todo",)) -> Iterator[Server]:
-    """One Todo policy for each resource type. No audit log, no request log, no authentication."""
+def cerbos(conditions: Mapping[str, str]) -> Iterator[Server]:
+    """One Todo policy for each resource type, with its owner condition. No logs, no authentication."""
     if not _BINARY.exists():
         subprocess.run(
             ["npm", "install", "--silent", "--no-package-lock"], cwd=ROOT / "benchmarks", check=True
         )
     with scratch() as folder:
         (folder / "policies").mkdir()
-        for resource in resources:
-            (folder / "policies" / f"{resource}.json").write_text(json.dumps(_policy(resource)))
+        for resource, is_owner in conditions.items():
+            (folder / "policies" / f"{resource}.json").write_text(json.dumps(_policy(resource, is_owner)))
         port = free_port()
         config = {
             "server": {

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import httpx
 
-from benchmarks.cerbos import cerbos, with_roles
+from benchmarks.cerbos import IS_OWNER, cerbos, with_roles
 from benchmarks.harness import authzserver, compare, free_port, parse_options, report, running, scratch
 from benchmarks.todo import Workload, write_bundle
 
@@ -21,7 +21,7 @@ def main() -> None:
         scratch() as folder,
         authzserver(bundle := write_bundle(folder / "todo", USERS)) as ours,
         authzserver(bundle, AUTHZ_DECISION_LOG="all") as logging,
-        cerbos() as theirs,
+        cerbos({"todo": IS_OWNER}) as theirs,
         running([sys.executable, "-m", "benchmarks.stub", port], port, "/", dict(os.environ)) as stub,
     ):
         loads = {

@@ -1,0 +1,11 @@
+import pytest
+
+from tests.support.postgres import Cluster
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """These tests stop and hang their database, so it is not the one that the others share."""
+    started = Cluster()
+    yield started
+    started.remove()

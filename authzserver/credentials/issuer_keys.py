@@ -1,7 +1,9 @@
 """Fetches and keeps the public keys of outside issuers."""
 
 import logging
+import math
 import threading
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cache
 from time import monotonic
@@ -9,6 +11,7 @@ from typing import Any
 
 import msgspec
 
+from authzserver.database.link import link
 from authzserver.errors import HttpError
 from policies.bundle.settings_checks import is_protected
 
@@ -21,8 +24,9 @@ _USABLE_FOR = 3600.0
 _PAUSE = 2.0
 _TIMEOUT = 4.0
 _MOST_BYTES = 1024 * 1024
-# So that a slow issuer cannot take all of a worker's threads.
-_waiting = threading.BoundedSemaphore(8)
+# So that a slow issuer cannot take all of a worker's threads, only a few wait for a whole fetch.
+_patient = threading.BoundedSemaphore(8)
+_SHORT_WAIT = 1.0
 
 
 class FetchError(Exception):
@@ -40,34 +44,37 @@ class IssuerKey:
 class KeySet:
     issuer: str
     _keys: list[IssuerKey] = field(default_factory=list)
-    _fetched: float = float("-inf")
+    _fetched: float = -math.inf
     _paused_until: float = 0.0
     _failure: str = ""
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def find(self, kid: str | None) -> IssuerKey | None:
         """Raises a 503 if the issuer must be asked and cannot be."""
-        key = self._known(kid)
-        if key is not None:
-            # One thread renews old keys, and the others carry on with them.
-            if monotonic() - self._fetched > _FRESH_FOR and self._lock.acquire(blocking=False):
-                try:
-                    self._fetch(pause=False)
-                finally:
-                    self._lock.release()
-                return self._known(kid)
-            return key
-        if not _waiting.acquire(blocking=False):
-            raise self._unreachable("it has not answered yet")
-        try:
-            with self._lock:
-                if self._known(kid) is None:
-                    self._fetch(pause=self._fetched > float("-inf"))
-        finally:
-            _waiting.release()
+        if self._known(kid) is None:
+            self._wait_for(kid)
+        # One thread renews old keys, and the others carry on with them.
+        elif monotonic() - self._fetched > _FRESH_FOR and self._lock.acquire(blocking=False):
+            try:
+                self._fetch(pause=False)
+            finally:
+                self._lock.release()
         if (key := self._known(kid)) is None and self._failure:
             raise self._unreachable(self._failure)
         return key
+
+    def _wait_for(self, kid: str | None) -> None:
+        link.release()
+        with ExitStack() as held:
+            wait = 0.0 if self._failure else _SHORT_WAIT
+            if _patient.acquire(blocking=False):
+                held.callback(_patient.release)
+                wait = 2 * _TIMEOUT
+            if not self._lock.acquire(timeout=wait):
+                raise self._unreachable("it has not answered yet")
+            held.callback(self._lock.release)
+            if self._known(kid) is None:
+                self._fetch(pause=self._fetched > -math.inf)
 
     def _known(self, kid: str | None) -> IssuerKey | None:
         if monotonic() - self._fetched > _USABLE_FOR:

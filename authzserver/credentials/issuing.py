@@ -108,7 +108,8 @@ def _claims(kind: str, login: Login, issuer: str, lifetime: int) -> Claims:
 
 
 def _refresh_token(snapshot: Snapshot, login: Login, issuer: str, data: Any) -> dict[str, Any]:
-    claims = _claims(REFRESH, login, issuer, snapshot.settings.oauth.refresh_token_lifetime) | {"aud": issuer}
+    claims = _claims(REFRESH, login, issuer, snapshot.settings.oauth.refresh_token_lifetime)
+    claims["aud"] = issuer
     RefreshToken.objects.create(
         jti=claims["jti"],
         data_json="" if data is None else msgspec.json.encode(data).decode(),

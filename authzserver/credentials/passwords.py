@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from django.conf import settings
 from django.contrib.auth.hashers import BCryptSHA256PasswordHasher
 
+from authzserver.database.link import link
 from authzserver.errors import HttpError
 from policies.bundle.realm_settings import BasicSpec
 
@@ -31,6 +32,8 @@ def hashing_turn() -> Iterator[None]:
     if not _places.acquire(blocking=False):
         raise busy
     try:
+        # More threads may wait here than the pool has connections.
+        link.release()
         if not _cores.acquire(timeout=_LONGEST_WAIT):
             raise busy
         try:

@@ -175,6 +175,13 @@ def test_keys_roll_over_and_made_up_ones_cause_no_flood(issuer, status, wait):
     assert (status(old), status(issuer.token("two"))) == (401, 200)
 
 
+def test_a_burst_on_a_new_worker_shares_one_fetch(issuer):
+    private_key("one")
+    with ThreadPoolExecutor(24) as pool:
+        keys = list(pool.map(issuer_keys.KeySet(issuer.url).find, ["one"] * 24))
+    assert ({key.jwk["kid"] for key in keys}, issuer.fetches) == ({"one"}, 1)
+
+
 def test_known_keys_serve_through_an_outage_for_an_hour(issuer, status, wait):
     assert status(issuer.token()) == 200
     issuer.status = 500

@@ -71,7 +71,9 @@ def _named(realm: str, column: str, names: Iterable[str]) -> Q:
     names = [name[:_LONGEST_NAME] for name in names]
     in_batch = reduce(or_, [_holds("others", f"\n{name}\n") for name in names])
     batches = DecisionRecord.objects.filter(~Q(others=""), in_batch, realm=realm)
-    return Q(**{f"{column}__in": names}) | Q(pk__in=batches.values("pk"))
+    first = DecisionRecord.objects.filter(**{f"{column}__in": names})
+    # With an OR instead, SQLite reads and sorts every record of a busy subject to find its newest.
+    return Q(pk__in=first.values("pk").union(batches.values("pk"), all=True))
 
 
 def _part(text: str) -> Q:

@@ -41,7 +41,6 @@ class Visit:
         return user if user is not None and user.stamp == stamp and not user.blocked else None
 
     def sign_in(self, user: StoredUser) -> HttpResponse:
-        SessionStore.clear_expired()
         self._session.flush()
         self._session["owner"] = [self.snapshot.realm_id, user.id, user.stamp]
         self._session.set_expiry(self.snapshot.settings.oauth.session_lifetime)

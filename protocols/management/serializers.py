@@ -101,6 +101,7 @@ class ClientSerializer(AccountSerializer):
     token_lifetime = Whole(required=False, allow_null=True, min_value=1, help_text="In seconds.")
     service_account_id = Text(read_only=True, allow_blank=True)
     resource_server = Flag(required=False)
+    pkce = _choices("pkce")
     uma = _choices("uma")
     xacml = _choices("xacml")
     has_secret = serializers.SerializerMethodField()

@@ -1,6 +1,7 @@
 """The routes that Django answers. The decision routes are in wsgi.py."""
 
 from django.urls import URLPattern, URLResolver, include, re_path
+from django.urls.resolvers import RegexPattern
 
 from authzserver.http.middleware import not_found
 
@@ -12,10 +13,15 @@ def in_realms(module: str) -> URLResolver:
     return re_path(r"^(?:(?:auth/)?realms/(?P<realm>[^/]+)/)?", include(module))
 
 
+def on_demand(prefix: str, module: str) -> URLResolver:
+    """Imports large routes at their first request, so that a worker which only issues tokens stays small."""
+    return URLResolver(RegexPattern(prefix), module)
+
+
 urlpatterns: list[URLPattern | URLResolver] = [
     in_realms("protocols.oauth.urls"),
     in_realms("protocols.uma.urls"),
     re_path("", include("protocols.oauth.realm_urls")),
-    re_path(r"^api/", include("protocols.management.urls")),
+    on_demand(r"^api/", "protocols.management.urls"),
     in_realms("protocols.account.urls"),
 ]

@@ -19,8 +19,8 @@ PEPPERED = "peppered$"
 _PBKDF2_DIGESTS = {"pbkdf2": "sha1", "pbkdf2-sha256": "sha256", "pbkdf2-sha512": "sha512"}
 _BCRYPT_BYTES = 72
 
-# A worker has 32 threads. Those that passwords cannot take stay free for decisions.
-_places = threading.BoundedSemaphore(20)
+# The threads that passwords cannot take stay free for decisions and for the other grants.
+_places = threading.BoundedSemaphore(min(20, settings.AUTHZ_THREADS // 4) or 1)
 _cores = threading.BoundedSemaphore(settings.AUTHZ_PASSWORD_THREADS)
 _LONGEST_WAIT = 10.0
 

@@ -28,7 +28,7 @@ _BATCH = 2000
 def released(realm: Realm, deleted: Sequence[Record]) -> Iterator[list[Record]]:
     """Batches of changed records to store. Raises ValidationError if a policy still needs one of them."""
     if isinstance(deleted[0], Role | Group):
-        _check_keycloak_policies(realm)
+        _check_keycloak_policies(realm, {record.key for record in deleted if isinstance(record, Group)})
     if isinstance(deleted[0], Role):
         yield from _without_roles(realm, {record.key for record in deleted})
         return
@@ -38,12 +38,16 @@ def released(realm: Realm, deleted: Sequence[Record]) -> Iterator[list[Record]]:
     yield from _entities_without(realm, {ref for record in deleted if (ref := _ref(record))})
 
 
-def _check_keycloak_policies(realm: Realm) -> None:
+def _check_keycloak_policies(realm: Realm, deleted_groups: set[str]) -> None:
     """They name roles exactly, and a negative one would admit everyone who was in a deleted group."""
     version, graph = realm.active_version(), role_graph(realm)
     for policy, where in each_policy(version.document.keycloak if version else {}):
         lost = [f"role {role}" for role in policy.named_roles() if role not in graph.roles]
-        lost += [f"group {group}" for group in policy.named_groups() if not graph.declares_group(group)]
+        lost += [
+            f"group {group}"
+            for group in policy.named_groups()
+            if group in deleted_groups or not graph.declares_group(group)
+        ]
         if lost:
             raise ValidationError(f"The {lost[0]} cannot be deleted: {where} names it.", code="in-use")
 

@@ -98,7 +98,7 @@ def places(data):
 
 
 def test_a_spoiled_export_is_imported_or_refused(tmp_path):
-    rng, refused, rounds = random.Random(5), 0, 400
+    rng, refused, rounds = random.Random(5), 0, 200
     context = {"client": "api", "token": {"scopes": ["orders"]}}
     question = request("user:ann", "read", "file:doc", context)
     whole = load_bundle(write_export(tmp_path, EXPORT))

@@ -1,6 +1,7 @@
 """Translates each category of a request once. The decisions that use it share the result."""
 
 import math
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
@@ -66,19 +67,16 @@ class Translator:
             try:
                 for sent in categories:
                     category = implied if implied and sent.category_id is None else _category(sent, implied)
-                    group = category or len(parts)
-                    plain = None if self._with_bags else self._plain(sent, category or ENVIRONMENT)
-                    parts.append(
-                        Part(group, sent, (plain,)) if plain is not None else self._full(sent, group)
-                    )
+                    group, category = category or len(parts), category or ENVIRONMENT
+                    parts.append(self._plain(sent, group, category) or self._full(sent, group, category))
             except ValueError as error:
                 message, *within = error.args
                 place = f"$.Request.{member}[{len(parts) - first}]{''.join(within)}"
                 raise BadRequest(f"{message} - at `{place}`") from None
         return parts
 
-    def _plain(self, sent: SentCategory, category: str) -> Any:
-        """A short cut to the reading of a category with only single values, each sent once; else None."""
+    def _plain(self, sent: SentCategory, group: str | int, category: str) -> Part | None:
+        """A short cut for a category that has only single values, each sent once and needing no check."""
         attributes = sent.attribute
         if not isinstance(attributes, list):
             attributes = [attributes]
@@ -101,7 +99,8 @@ class Translator:
                 properties[id if fields else id.removeprefix(PING_PREFIX)] = value
         if len(names) + len(properties) < len(attributes):
             return None
-        return self._reading(category, names, properties)
+        bags = _bags(category, attributes) if self._with_bags else ()
+        return Part(group, sent, (self._reading(category, names, properties),), bags)
 
     def _reading(self, category: str, names: dict[str, str], properties: dict[str, Any]) -> Any:
         if category == RESOURCE:
@@ -110,10 +109,9 @@ class Translator:
             return Entity(self._user_type, names.get("id", ""), properties)
         return Action(names.get("name", ""), properties) if category == ACTION else properties
 
-    def _full(self, sent: SentCategory, group: str | int) -> Part:
-        category = group if isinstance(group, str) else ENVIRONMENT
+    def _full(self, sent: SentCategory, group: str | int, category: str) -> Part:
         attributes = listed(sent.attribute)
-        bags = [_bag(category, attribute, position) for position, attribute in enumerate(attributes)]
+        bags = _bags(category, attributes)
         names, properties = _sorted_out(category, attributes, bags)
         self._extra_readings += math.prod(map(len, names.values())) - 1
         check_decision_count(self._extra_readings + 1)
@@ -124,7 +122,7 @@ class Translator:
         aliases = _user_ids(bags).difference(names.get("id", ()) if category == SUBJECT else ())
         echo, unsupported = _echo(sent, group, bags), _unsupported(bags)
         is_simple = len(readings) == 1 and not (aliases or echo or unsupported)
-        kept = tuple(bags) if self._with_bags else ()
+        kept = bags if self._with_bags else ()
         return Part(group, sent, readings, kept, tuple(sorted(aliases)), echo, unsupported, is_simple)
 
 
@@ -141,12 +139,15 @@ def _category(sent: SentCategory, implied: str | None) -> str | None:
     return implied
 
 
-def _bag(category: str, attribute: SentAttribute, position: int) -> Attribute:
-    try:
-        datatype, values = typed(attribute)
-    except ValueError as error:
-        raise ValueError(str(error), f".Attribute[{position}]") from None
-    return Attribute(category, attribute.attribute_id, datatype, tuple(values), attribute.issuer)
+def _bags(category: str, attributes: list[SentAttribute]) -> tuple[Attribute, ...]:
+    bags: list[Attribute] = []
+    for attribute in attributes:
+        try:
+            datatype, values = typed(attribute)
+        except ValueError as error:
+            raise ValueError(str(error), f".Attribute[{len(bags)}]") from None
+        bags.append(Attribute(category, attribute.attribute_id, datatype, tuple(values), attribute.issuer))
+    return tuple(bags)
 
 
 def _as_sent(attribute: SentAttribute, bag: Attribute) -> Any:
@@ -154,7 +155,7 @@ def _as_sent(attribute: SentAttribute, bag: Attribute) -> Any:
 
 
 def _sorted_out(
-    category: str, attributes: list[SentAttribute], bags: list[Attribute]
+    category: str, attributes: list[SentAttribute], bags: Sequence[Attribute]
 ) -> tuple[dict[str, dict[str, None]], dict[str, Any]]:
     """The distinct names for each field, and the properties. A property that is sent twice becomes a list."""
     fields = FIELDS.get(category, _NO_FIELDS)
@@ -184,12 +185,12 @@ def gathered(given: list[tuple[str, Any]]) -> dict[str, Any]:
     }
 
 
-def _user_ids(bags: list[Attribute]) -> set[str]:
+def _user_ids(bags: Sequence[Attribute]) -> set[str]:
     named = [(bag.datatype, value) for bag in bags if bag.id == SUBJECT_ID for value in bag.values]
     return {name for datatype, value in named for name in (as_text(value), canonical(datatype, value))}
 
 
-def _echo(sent: SentCategory, group: str | int, bags: list[Attribute]) -> Raw | None:
+def _echo(sent: SentCategory, group: str | int, bags: Sequence[Attribute]) -> Raw | None:
     echoed = [
         SentAttribute(bag.id, _as_sent(attribute, bag), bag.datatype, bag.issuer, include_in_result=True)
         for attribute, bag in zip(listed(sent.attribute), bags, strict=True)
@@ -200,7 +201,7 @@ def _echo(sent: SentCategory, group: str | int, bags: list[Attribute]) -> Raw | 
     return Raw(encode_json(SentCategory(group if isinstance(group, str) else None, sent.id, echoed)))
 
 
-def _unsupported(bags: list[Attribute]) -> str:
+def _unsupported(bags: Sequence[Attribute]) -> str:
     """Answering for the one resource would pass for an answer about all of those that were meant."""
     for bag in bags:
         if bag.id in _SELECTORS or (bag.id in _SCOPES and bag.values != ("Immediate",)):

@@ -95,8 +95,9 @@ class Batch:
         context = _merged([context for (context,) in chosen.values()])
         bags = _bags(parts) if self._with_bags else None
         aliases = tuple([alias for part in parts for alias in part.aliases])
+        listing = self.sent.return_policy_id_list
         self.requests += [
-            Request(*names, context, bags, aliases, self.sent.return_policy_id_list) for names in named
+            Request(who, does, what, context, bags, aliases, listing) for who, does, what in named
         ]
         self.questions.append(Question(len(named), echoes))
 

@@ -7,7 +7,6 @@ import pytest
 from django.core.exceptions import ValidationError
 from hypothesis import given
 from hypothesis import strategies as st
-from msgspec.structs import replace
 
 from authzserver.directory import store
 from authzserver.directory.models import Role
@@ -499,16 +498,16 @@ MEMBERS = st.sampled_from(["AccessSubject", "Action", "Resource", "Environment",
 
 @given(st.dictionaries(MEMBERS, st.lists(ATTRIBUTES, max_size=3), max_size=4))
 def test_the_short_cuts_give_the_same_requests_as_the_full_translation(members):
-    def translated(with_bags, *further):
-        request = {name: {"Id": name, "Attribute": attributes} for name, attributes in members.items()}
-        request |= {
-            "RequestingMachine": {"Id": "m"},
-            "MultiRequests": references(" ".join(["m", *members]), *further),
+    def translated(*, with_bags, echo):
+        """An attribute that is echoed rules out every short cut."""
+        request = {
+            name: {"Id": name, "Attribute": [one | {"IncludeInResult": echo} for one in attributes]}
+            for name, attributes in members.items()
         }
         try:
-            batch = Batch(json.dumps({"Request": request}).encode(), "user", with_bags=with_bags)
+            return Batch(json.dumps({"Request": request}).encode(), "user", with_bags=with_bags).requests
         except BadRequest as error:
             return error.message
-        return [replace(core, attributes=None) for core in batch.requests]
 
-    assert translated(False) == translated(True) == translated(True, "an-unknown-id-rules-out-short-cuts")
+    for with_bags in (False, True):
+        assert translated(with_bags=with_bags, echo=False) == translated(with_bags=with_bags, echo=True)

@@ -69,8 +69,10 @@ class Column:
             or (self._json and self._many)
         ):
             raise Unsupported(f"a {type(self._field).__name__} cannot be compared in this way")
-        if self._json and not (vendor in _BINARY_COLLATIONS and all(map(_PLAIN_KEY.fullmatch, self._keys))):
-            raise Unsupported("JSON needs SQLite or PostgreSQL, and keys in plain ASCII")
+        if self._json and vendor not in _BINARY_COLLATIONS:
+            raise Unsupported("JSON is compared exactly only on SQLite and PostgreSQL")
+        if self._json and vendor == "sqlite" and not all(map(_PLAIN_KEY.fullmatch, self._keys)):
+            raise Unsupported("on SQLite, the keys of JSON must be plain ASCII")
 
     def test(self, node: Mapping[str, Any]) -> Q:
         op, kind = node["op"], node.get("type", "")

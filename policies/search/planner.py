@@ -119,9 +119,10 @@ class _Planner:
         if rule.obligations and permits != FALSE:
             self.caveats.append(f"{name} has obligations")
         values = [value for notice in rule.obligations + rule.advice for value in notice.attributes.values()]
-        if any(isinstance(value, Expression) for value in values):
-            permits = all_of(permits, Gap(f"{name} computes attributes, which may fail"))
-        return Outcome(permits, FALSE, silent)
+        if not any(isinstance(value, Expression) for value in values):
+            return Outcome(permits, FALSE, silent)
+        doubtful = all_of(permits, Gap(f"{name} computes attributes, which may fail"))
+        return Outcome(doubtful, doubtful if rule.obligations else FALSE, silent)
 
     def _condition(self, condition: Expression | None, owner: str) -> Truth:
         return _ALWAYS if condition is None else Translation(self._unknown, owner).of(condition)
@@ -129,8 +130,8 @@ class _Planner:
 
 def describe(node: Node) -> str:
     """Words for a policy in another language."""
-    name = getattr(getattr(node, "ref", node), "id", "") or getattr(node, "name", "")
-    return f"the policy {name}" if name else "a policy"
+    ref = getattr(node, "ref", None)
+    return f"the policy {ref.id}" if ref else "an imported policy"
 
 
 def _permits(children: Sequence[Outcome]) -> Filter:

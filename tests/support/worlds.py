@@ -212,3 +212,24 @@ class World:
     def request(self, action):
         subject = self.party(*["user"] * 6, "bot", "client")
         return Request(subject, Action(action), self.party(*["doc"] * 5, "folder", "user"), self.properties())
+
+
+class PlainWorld(World):
+    """One test of the resource for each action, as a permit or as a deny, so that no other rule hides it."""
+
+    def __init__(self, seed, actions):
+        super().__init__(seed, actions=0, beyond=False)
+        self.actions = [f"act{number}" for number in range(actions)]
+        rules = []
+        for action in self.actions:
+            when = self.expression(self.test, {}, boolean=True)
+            rules += self.pick(
+                [{"permit": action, "when": when}], [{"permit": action}, {"deny": action, "when": when}]
+            )
+        self.spec["policies"] = [{"id": "plain", "rules": rules}]
+
+    def owner(self):
+        return "resource.properties"
+
+    def operand(self):
+        return self.pick("resource.id", *[super().operand()] * 12)

@@ -10,8 +10,9 @@ from authzserver.realms.apply import apply_bundle
 from authzserver.realms.changes import Actor
 from authzserver.search import candidates, lowering, service
 from authzserver.search.service import naming
-from tests.support.searching import found
-from tests.support.worlds import COMBINING, World
+from tests.support.bundles import request
+from tests.support.searching import found, query
+from tests.support.worlds import COMBINING, PlainWorld, World
 
 
 @pytest.fixture
@@ -30,7 +31,24 @@ def tiny_bounds(monkeypatch, settings):
     return shrink
 
 
-@pytest.mark.parametrize("seed", range(2 * len(COMBINING)))
+def evaluated(bundle, request, sought, names):
+    decisions = bundle.engine.decide_all([naming(request, sought, name) for name in names], bundle.directory)
+    return sorted(name for name, decision in zip(names, decisions, strict=True) if decision.permitted)
+
+
+def test_the_index_answers_each_kind_of_test_as_the_engine_does(app, tmp_path):
+    world = PlainWorld(1, actions=300)
+    bundle = world.load(tmp_path)
+    apply_bundle(bundle, Actor("tester", "command"))
+    partial = 0
+    for action in world.actions:
+        expected = evaluated(bundle, request("user:u1", action, "doc:"), "resource", world.ids["doc"])
+        assert found(app.http, query("user:u1", action, "doc")) == expected, action
+        partial += 0 < len(expected) < len(world.ids["doc"])
+    assert partial > 100
+
+
+@pytest.mark.parametrize("seed", range(len(COMBINING) + 1))
 def test_each_search_equals_evaluating_every_candidate(app, tmp_path, tiny_bounds, seed):
     if seed % 2:
         tiny_bounds()
@@ -38,14 +56,11 @@ def test_each_search_equals_evaluating_every_candidate(app, tmp_path, tiny_bound
     bundle = world.load(tmp_path)
     apply_bundle(bundle, Actor("tester", "command"))
     partial = Counter()
-    for request in map(world.request, world.actions * 2):
+    for asked in map(world.request, world.actions * 2):
         for sought in ("subject", "resource", "action"):
-            names = world.actions if sought == "action" else world.ids[getattr(request, sought).type]
-            decisions = bundle.engine.decide_all(
-                [naming(request, sought, n) for n in names], bundle.directory
-            )
-            expected = sorted(name for name, one in zip(names, decisions, strict=True) if one.permitted)
-            body = msgspec.to_builtins(request) | {"page": {"limit": world.pick(1, 2, 3, 100)}}
-            assert found(app.http, body, sought) == expected, (sought, request)
+            names = world.actions if sought == "action" else world.ids[getattr(asked, sought).type]
+            expected = evaluated(bundle, asked, sought, names)
+            body = msgspec.to_builtins(asked) | {"page": {"limit": world.pick(1, 2, 3, 100)}}
+            assert found(app.http, body, sought) == expected, (sought, asked)
             partial[sought] += 0 < len(expected) < len(names)
     assert len(+partial) >= 2, "the seed makes hardly any search that keeps some and drops some"

@@ -1,6 +1,6 @@
 """Loads a bundle: parses its files, checks them together, and reports every problem at once."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,6 +30,9 @@ from policies.keycloak.importer.finding import Export, by_realm, find_exports
 from policies.keycloak.importer.realm import ImportedRealm
 from policies.roles import RoleGraph
 from policies.routes.checks import check_routes
+
+#: Told after each file how many users and entities it held.
+Progress = Callable[[int], None]
 
 
 @dataclass
@@ -68,7 +71,7 @@ def load_bundle(path: str | PathLike[str]) -> Bundle:
     return bundle
 
 
-def load_bundles(path: str | PathLike[str]) -> list[Bundle]:
+def load_bundles(path: str | PathLike[str], progress: Progress | None = None) -> list[Bundle]:
     """One bundle, or one for each realm of a Keycloak export. Raises BundleError."""
     root = Path(path)
     if not root.exists():
@@ -79,7 +82,7 @@ def load_bundles(path: str | PathLike[str]) -> list[Bundle]:
     name = root.resolve().name if root.is_dir() else root.stem
     exports, texts = find_exports(texts, folder, problems)
     if not exports:
-        return [_load(texts, name, problems, folder=folder)]
+        return [_load(texts, name, problems, folder=folder, progress=progress)]
     bundles = []
     for export, files in zip(exports, by_realm(exports, texts, folder, problems), strict=True):
         with suppress(BundleError):
@@ -102,6 +105,7 @@ def _load(
     folder: Path = Path(),
     roles: RoleGraph | None = None,
     export: Export | None = None,
+    progress: Progress | None = None,
 ) -> Bundle:
     earlier = len(problems) if export else 0
     imported = ImportedRealm(export) if export else None
@@ -118,6 +122,8 @@ def _load(
             continue
         found = _parts(shown, text, problems, imported)
         parts += found
+        if progress:
+            progress(sum(len(part.spec.entities) + len(part.spec.users) for part in found))
         if (kept := policy_text(name, text, found)) is not None:
             policy_files[name] = kept
     if imported:

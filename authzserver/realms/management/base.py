@@ -2,7 +2,7 @@
 
 import getpass
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -56,7 +56,7 @@ class Command(BaseCommand):
         errors = 0
         for path in paths:
             try:
-                bundles += (found := load_bundles(path))
+                bundles += (found := load_bundles(path, _reading()))
                 problems = [problem for bundle in found for problem in bundle.warnings + bundle.run_tests()]
             except BundleError as error:
                 problems = error.problems
@@ -83,6 +83,18 @@ class Command(BaseCommand):
             if results[-1].impact:
                 self.say(str(results[-1].impact))
         return results
+
+
+def _reading() -> Callable[[int], None]:
+    done = 0
+
+    def progress(count: int) -> None:
+        nonlocal done
+        done += count
+        if done % _PROGRESS_EVERY < count:
+            print(f"  {done:,} records read", file=sys.stderr, flush=True)
+
+    return progress
 
 
 def _progress(section: str, done: int) -> None:

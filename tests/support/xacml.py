@@ -92,3 +92,16 @@ def decisions(app, **request):
 def status(result):
     code = result["Status"]["StatusCode"]["Value"] if "Status" in result else f"{XACML}1.0:status:ok"
     return code.removeprefix(f"{XACML}1.0:status:")
+
+
+def asking(subject="ann", action="read", resource="1", kind="doc", **environment):
+    return {
+        "AccessSubject": category({SUBJECT_ID: subject}),
+        "Action": category({ACTION_ID: action}),
+        "Resource": category({"resource-type": kind, RESOURCE_ID: resource}),
+        "Environment": category(environment),
+    }
+
+
+def references(*each):
+    return {"RequestReference": [{"ReferenceId": ids.split()} for ids in each]}

@@ -1,5 +1,6 @@
 """What the commands share."""
 
+import gc
 import getpass
 import sys
 from collections.abc import Callable, Iterable
@@ -38,6 +39,8 @@ class Command(BaseCommand):
     }
 
     def execute(self, *args: Any, **options: Any) -> Any:
+        # A large bundle is millions of objects, which the collector would otherwise walk again and again.
+        gc.set_threshold(200_000)
         try:
             return super().execute(*args, **options)
         except DatabaseError as error:

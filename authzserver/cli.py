@@ -8,7 +8,7 @@ from django.core.management import execute_from_command_line
 
 from authzserver.environment import SettingError, create_data_dir
 
-_WITHOUT_STORE = {"validate", "decide", "schema", "help", "check", "makemigrations"}
+_WITHOUT_STORE = {"validate", "decide", "schema", "key", "help", "check", "makemigrations"}
 _USAGE = """\
 usage: authzserver COMMAND [options]
 
@@ -21,6 +21,7 @@ usage: authzserver COMMAND [options]
   rotate REALM          give a realm a new key for signing tokens
   backup FILE           write the whole store to a file
   restore FILE          fill a new database from a backup
+  key                   print a new key for identity.tokens
   schema                print the JSON Schema of the bundle format
 
 `authzserver COMMAND --help` lists its options. `authzserver help` adds Django's commands."""

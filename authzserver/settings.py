@@ -21,6 +21,7 @@ AUTHZ_THREADS = env.count("AUTHZ_THREADS", 256)
 AUTHZ_DATABASE_TIMEOUT_SECONDS = env.count("AUTHZ_DATABASE_TIMEOUT_SECONDS", 30)
 AUTHZ_SWEEP_SECONDS = env.count("AUTHZ_SWEEP_SECONDS", 60)
 AUTHZ_CACHE_SIZE = env.count("AUTHZ_CACHE_SIZE", 50_000)
+AUTHZ_UPSTREAM_TIMEOUT_SECONDS = env.number("AUTHZ_UPSTREAM_TIMEOUT_SECONDS", 10)
 AUTHZ_OUTAGE_GRACE_SECONDS = env.number("AUTHZ_OUTAGE_GRACE_SECONDS", 10)
 AUTHZ_TRUSTED_PROXIES = env.networks("AUTHZ_TRUSTED_PROXIES")
 AUTHZ_PASSWORD_THREADS = env.count("AUTHZ_PASSWORD_THREADS", 1)
@@ -63,6 +64,8 @@ INSTALLED_APPS = [
     "authzserver.decisions",
     "authzserver.operation",
     "protocols.authzen",
+    "protocols.identity",
+    "protocols.gateway",
     "protocols.account",
     "protocols.management",
     "protocols.oauth",

@@ -19,6 +19,8 @@ def on_demand(prefix: str, module: str) -> URLResolver:
 
 
 urlpatterns: list[URLPattern | URLResolver] = [
+    in_realms("protocols.identity.urls"),
+    in_realms("protocols.gateway.urls"),
     in_realms("protocols.oauth.urls"),
     in_realms("protocols.uma.urls"),
     re_path("", include("protocols.oauth.realm_urls")),

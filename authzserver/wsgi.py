@@ -16,9 +16,12 @@ def _application() -> WSGIApplication:
     from authzserver.http.router import Router
     from authzserver.operation.observed import observed
     from protocols.authzen import routes as authzen
+    from protocols.gateway import check as gateway
     from protocols.xacml import routes as xacml
 
-    return observed(Router([*health.ROUTES, *authzen.ROUTES, *xacml.ROUTES], Fallback(django)))
+    return observed(
+        Router([*health.ROUTES, *authzen.ROUTES, *gateway.ROUTES, *xacml.ROUTES], Fallback(django))
+    )
 
 
 application = _application()

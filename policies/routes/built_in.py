@@ -7,7 +7,7 @@ _ROLES = "system:identity:roles"
 IDENTITY_GUARD = RoutePolicy(
     "built-in",
     {
-        "/identity": {"echo": True, "GET": {}, "DELETE": {}},
+        "/identity": {"GET": {"echo": True}, "DELETE": {"scheme": "token", "echo": True}},
         "/identity/basic": {"anonymous": True, "POST": {}},
         # A token does not do for the owner, or whoever stole one could keep the identity for good.
         "/identity/basic/:id": {

@@ -106,28 +106,32 @@ class _Compiler:
 
     def add_context(self, root: Branch) -> None:
         self.compiled.trees.append(root)
-        self._walk(root, _Inherited(), (), 0, in_component=False)
+        self._walk(root, _Inherited(), (), 0, ())
 
     def add_component(self, root: Branch) -> None:
         self.compiled.trees.append(root)
         # Its namespace is the route above it: / for the default one. Only the upstream comes from further up.
         outer = _Inherited(upstream=self._joined(_Inherited(), ()).upstream)
-        self._walk(root, self._joined(outer, root.pattern[:-1]), (), 0, in_component=True)
+        self._walk(root, self._joined(outer, root.pattern[:-1]), (), 0, root.pattern)
 
-    def _walk(self, node: Branch, outer: _Inherited, rank: Rank, depth: int, *, in_component: bool) -> None:
+    def _walk(self, node: Branch, outer: _Inherited, rank: Rank, depth: int, mount: Pattern) -> None:
+        """`mount` is empty outside a component."""
         if added := shape(node.pattern)[depth:]:
             rank = (*rank, (added.count(None), self._turns.setdefault((rank, added), len(self._turns))))
         own = outer.within(node)
-        if in_component:
+        if mount:
             own = self._joined(own, node.pattern)
+            # Policies belong to their namespace: an attachment above it does not reach them.
+            within = tuple(one for one in own.attachments if len(one.pattern) >= len(mount) - 1)
+            own = replace(own, attachments=within)
         else:
             self._context.setdefault(shape(node.pattern), []).append((node, own))
         # A route that only carries an attachment must not hide the route that it is for.
         if any(nested.methods for nested in node.routes()):
             endpoints = {verb: _endpoint(verb, method, own) for verb, method in node.methods.items()}
-            self.compiled.routes.append(Route(node, rank, in_component, endpoints))
+            self.compiled.routes.append(Route(node, rank, bool(mount), endpoints))
         for child in node.children:
-            self._walk(child, own, rank, len(node.pattern), in_component=in_component)
+            self._walk(child, own, rank, len(node.pattern), mount)
 
     def _joined(self, own: _Inherited, pattern: Pattern) -> _Inherited:
         """With what the `routes` tree says of a component's route."""

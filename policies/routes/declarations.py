@@ -63,6 +63,7 @@ class Attachment:
     scope: str
     directives: list[Declared]
     place: Place
+    pattern: Pattern
 
 
 @dataclass(eq=False)
@@ -174,7 +175,7 @@ class Reader:
             for at, key, item in _unprefixed(entries(value, place))
             if (directive := _directive((at, key, item), _DIRECTIVES))
         ]
-        return Attachment(scope, directives, place)
+        return Attachment(scope, directives, place, pattern)
 
 
 def _unprefixed(given: Iterable[Entry]) -> Iterator[Entry]:

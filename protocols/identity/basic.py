@@ -1,0 +1,101 @@
+"""/identity/basic/: usernames and passwords."""
+
+import uuid
+from typing import Any
+
+from authzserver.credentials import enrolment
+from authzserver.credentials.enrolment import Refused
+from authzserver.credentials.identities import logged_in
+from authzserver.credentials.passwords import hash_password
+from authzserver.directory import store
+from authzserver.directory.delegation import check_delegation
+from authzserver.directory.models import User
+from authzserver.errors import BadRequest, HttpError
+from authzserver.realms.changes import Actor, changing
+from authzserver.realms.models import Channel
+from policies.bundle.shape import Shape
+from policies.roles import SYSTEM
+from protocols.identity import formats, principal
+from protocols.identity.calls import Call
+
+
+class Registration(Shape):
+    username: str
+    password: str
+    setup_token: str | None = None
+
+
+class Update(Shape):
+    username: str | None = None
+    password: str | None = None
+
+
+def register(call: Call) -> tuple[int, Any]:
+    snapshot, settings = call.snapshot, call.snapshot.settings.identity
+    given = formats.read(call.request, Registration)
+    is_principal = given.username == settings.principal
+    if is_principal:
+        offered = given.setup_token or call.request.headers.get("X-Setup-Token")
+        principal.check_operator(snapshot, call.request.META, offered)
+    elif settings.registration == "open":
+        enrolment.check_username(snapshot, given.username)
+    else:
+        raise HttpError(403, "Registration is closed in this realm.")
+    user = User(
+        uid=uuid.uuid4().hex,
+        username=given.username,
+        password_hash=_hashed(call, given.password),
+        roles=[SYSTEM] if is_principal else [],
+        self_registered=True,
+    )
+    with changing(snapshot.realm_id, Actor(f"user:{user.uid}", Channel.API)) as changes:
+        enrolment.save_user(changes, user)
+        if is_principal:
+            principal.claim(changes, user.username)
+    return 201, {"id": user.uid}
+
+
+def update(call: Call) -> tuple[int, Any]:
+    """Creates the identity if the id is unknown, which only a manager can be let through for."""
+    given = formats.read(call.request, Update)
+    if given.username is None and given.password is None:
+        raise BadRequest("Give a username, a password or both.")
+    password_hash = "" if given.password is None else _hashed(call, given.password)
+    with call.changing() as changes:
+        user = call.find_target() or User(uid=call.target)
+        if user.pk is None and (given.username is None or not password_hash):
+            raise HttpError(404, "There is no such identity. To create it, give a username and a password.")
+        check_delegation(changes, [user], [])
+        if given.username is not None:
+            _refuse_principal(call, user, "Principal username cannot be changed.")
+            enrolment.check_not_principal(call.snapshot, given.username)
+            enrolment.check_username(call.snapshot, given.username)
+            user.username = given.username
+        user.password_hash = password_hash or user.password_hash
+        enrolment.save_user(changes, user)
+    if call.logged_out:
+        call.identity, call.logged_out = logged_in(call.snapshot, user), False
+    return 200, {"id": user.uid}
+
+
+def remove(call: Call) -> tuple[int, Any]:
+    with call.changing() as changes:
+        user = call.existing_target()
+        check_delegation(changes, [user], [])
+        _refuse_principal(call, user, "The principal's credentials cannot be removed.")
+        if user.self_registered and not user.logins:
+            store.delete(changes, user)
+        else:
+            user.password_hash = ""
+            enrolment.save_user(changes, user)
+    return 204, None
+
+
+def _hashed(call: Call, password: str) -> str:
+    enrolment.check_password(call.snapshot, password)
+    return hash_password(password, call.snapshot.settings.identity.basic)
+
+
+def _refuse_principal(call: Call, user: User, message: str) -> None:
+    if user.username == call.snapshot.settings.identity.principal:
+        raise Refused("PRINCIPAL_LOCKED", message)

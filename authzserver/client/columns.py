@@ -109,7 +109,7 @@ class Column:
         present = Q(lookups.IsNull(value, False))
         if op == "is":
             return present
-        wanted = node["values"] if op == "in" else [node.get("value")]
+        wanted: list[Any] = node["values"] if op == "in" else [node.get("value")]
         if kind == "string":
             return present & Q(self._on_text(op, value, wanted))
         if kind == "number":

@@ -52,6 +52,7 @@ class Candidates:
         self._filter = widened(lowered)
         self._everything = having([lowering.words.everything])
         self._counts_left = 0
+        self._counted: dict[Check, int] = {}
 
     def windows(self, after: int, size: int) -> Iterator[Window]:
         """Each is larger than the one before."""
@@ -100,13 +101,20 @@ class Candidates:
                     cover = self._cover(part, most, compared=compared or len(options) > 1)
                     if cover and (best is None or cover.matches < min(best.matches, broad)):
                         best = cover
+                    if best and best.matches == 0:
+                        break
                 return best
         return None
 
     def _count(self, check: Check, most: int) -> int:
+        if check in self._counted:
+            return self._counted[check]
         self._counts_left -= 1
-        fits = self._counts_left >= 0 and len(check.values) <= MOST_TERMS
-        return self._index.count(check, most) if fits else most
+        if self._counts_left < 0 or len(check.values) > MOST_TERMS:
+            return most
+        if (count := self._index.count(check, most)) < most:
+            self._counted[check] = count
+        return count
 
 
 class Clients:

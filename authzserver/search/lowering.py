@@ -56,6 +56,9 @@ class Lowering:
 
     def _range(self, check: Check) -> Filter:
         prefix = self.words.prefix(check.field)
+        if check.op == "exists" and len(check.field) > 2:
+            # CEL's `in` also finds the keys of a map. Where no record has one, a single count settles them.
+            return all_of(self._range(Check("is", check.field[:-1], "map")), spanning(prefix, prefix + END))
         if check.op == "exists":
             return spanning(prefix, prefix + END)
         low = prefix + KINDS[check.kind]

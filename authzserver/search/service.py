@@ -1,7 +1,7 @@
 """The three searches: which subjects, resources or actions would make a request a permit?"""
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from django.conf import settings
 from msgspec.structs import replace
@@ -43,7 +43,7 @@ class Page(NamedTuple):
 class _Step(NamedTuple):
     """Some candidates, each an id or an action's name, with the position just past it."""
 
-    names: dict[Position, str]
+    names: dict[Any, str]
     reached: Position | None
 
 
@@ -139,9 +139,10 @@ def _records(
         return
     decisions_left = settings.AUTHZ_MAX_DECISIONS
     reads_left = decisions_left * _READS_PER_DECISION
-    for records, reached, read in source.windows(after, wanted):
-        for chunk in batched(records[:decisions_left], _CHUNK):
-            yield _Step({**ids_of(source.model, chunk)}, chunk[-1])
+    for records, reached, read in source.windows(after, wanted + wanted // 4):
+        decided = settings.AUTHZ_MAX_DECISIONS - decisions_left
+        for chunk in batched(records[:decisions_left], min(max(wanted, decided), _CHUNK)):
+            yield _Step(ids_of(source.model, chunk), chunk[-1])
         if len(records) > decisions_left:
             return
         yield _Step({}, reached)

@@ -30,7 +30,7 @@ def is_span(check: Check) -> bool:
 
 def ids_of(model: type[Account] | type[Entity], records: list[int]) -> dict[int, str]:
     """In the order of the records. One that has been deleted meanwhile is left out."""
-    return dict(model.objects.filter(pk__in=records).order_by("pk").values_list("pk", "uid"))
+    return dict(model._default_manager.filter(pk__in=records).order_by("pk").values_list("pk", "uid"))
 
 
 class Index:

@@ -28,7 +28,7 @@ _WORDS: dict[Any, str] = {
 }
 _type_info: Any = cache(inspect.type_info)
 _pattern = cache(re.compile)
-_plain_reader = cache(lambda shape: plain.reader(_type_info(shape)))
+_plain_reader: Any = cache(lambda shape: plain.reader(_type_info(shape)))
 
 
 def convert(data: Any, shape: type[T], place: Place) -> T | None:

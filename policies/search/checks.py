@@ -20,7 +20,7 @@ _FIX = "if such searches matter, compare a stored property with a value that the
 
 
 def search_warnings(bundle: Bundle) -> list[Problem]:
-    warnings = []
+    warnings: list[Problem] = []
     for place, spec in each(bundle.parts, "policies"):
         if listed(spec.resource) != [PDP]:
             policy = Policy(spec)

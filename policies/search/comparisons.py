@@ -1,6 +1,5 @@
 """CEL's operators between a record's field and a known value, each as where it is true and where false."""
 
-from collections.abc import Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ _KINDS: dict[type, Kind] = {
 }
 # From here on, CEL rounds an int to compare it with a double, and databases each go their own way.
 _EXACT = 2**53
+_MOST_VALUES = 10_000
 _ORDERINGS = {"_<_": "lt", "_<=_": "le", "_>_": "gt", "_>=_": "ge"}
 _MIRRORED = {"lt": "gt", "le": "ge", "gt": "lt", "ge": "le"}
 _STRING_TESTS = {"startsWith": "starts_with", "endsWith": "ends_with", "contains": "contains"}
@@ -89,8 +89,9 @@ def compare(operator: str, field: Field, value: Any, gap: Gap, *, field_first: b
 
 def has_any(field: Field, values: list[Any], gap: Gap) -> Truth:
     """Whether one of `values` is an item of the field, or a key of it."""
+    items = _among("includes", field, values, gap)
     keys = [Check("exists", (*field, value)) for value in values if isinstance(value, str)]
-    return where(is_a(field, "list", "map"), any_of(_among("includes", field, values, gap), *keys))
+    return where(is_a(field, "list", "map"), any_of(items, *keys))
 
 
 def _kind(value: Any) -> Kind:
@@ -99,7 +100,9 @@ def _kind(value: Any) -> Kind:
     return _KINDS[type(value)]
 
 
-def _among(op: str, field: Field, values: Iterable[Any], gap: Gap) -> Filter:
+def _among(op: str, field: Field, values: list[Any], gap: Gap) -> Filter:
+    if len(values) > _MOST_VALUES:
+        raise Untranslatable(f"compares with more than {_MOST_VALUES:,} values")
     plain: dict[Kind, list[Any]] = {}
     others: list[Filter] = []
     for value in values:
@@ -130,7 +133,7 @@ def _is_member(field: Field, collection: Any, gap: Gap) -> Truth:
         return ERROR
     if not all(isinstance(key, str) for key in collection):
         raise Untranslatable("looks in a map whose keys are not text")
-    return where(is_a(field, "string", "number", "boolean"), one_of("in", field, "string", collection))
+    return where(is_a(field, "string", "number", "boolean"), _among("in", field, list(collection), gap))
 
 
 def _has_member(field: Field, item: Any, gap: Gap) -> Truth:

@@ -27,10 +27,10 @@ Cases = list[tuple[Filter, Any]]
 Bound = Mapping[str, Any]
 
 #: Stands for any value of the known half, when a condition is judged without a request.
-_SOME = object()
+_SOME: Any = object()
 _CONNECTIVES = ("_&&_", "_||_", "!_")
 _MOST_CASES = 32
-_LONGEST_LOOP = 500
+_MOST_ITERATIONS = 500
 
 
 class Translation:
@@ -41,11 +41,18 @@ class Translation:
         self._unknown = unknown
         self._owner = owner
         self._any_request = any_request
+        self._iterations = 0
         self._variables: dict[Expression, Cases] = {}
 
     def of(self, condition: Expression) -> Truth:
-        true, false = self._truth(condition, {})
-        return Truth(self._unknown.settled(true), self._unknown.settled(false))
+        try:
+            return Truth(*map(self._unknown.settled, self._truth(condition, {})))
+        except RecursionError:
+            return self._given_up("is nested too deeply")
+
+    def _given_up(self, obstacle: str) -> Truth:
+        self.obstacles.append(obstacle)
+        return Truth(self._gap(obstacle), self._gap(obstacle))
 
     def _gap(self, obstacle: str) -> Gap:
         return Gap(f"{self._owner} {obstacle}")
@@ -56,8 +63,7 @@ class Translation:
                 return truth
             return _either([(guard, _as_truth(value)) for guard, value in self._cases(expression, bound)])
         except Untranslatable as obstacle:
-            self.obstacles.append(str(obstacle))
-            return Truth(self._gap(str(obstacle)), self._gap(str(obstacle)))
+            return self._given_up(str(obstacle))
 
     def _test(self, expression: Expression, bound: Bound) -> Truth | None:
         """None if the expression is not one of those that always give a boolean."""
@@ -157,8 +163,9 @@ class Translation:
                 truth = self._has_item(items.field, name, body, bound)
             elif isinstance(items, list | dict) or items is _SOME:
                 values = [_SOME] if items is _SOME else items
-                if len(values) > _LONGEST_LOOP:
-                    raise Untranslatable(f"loops over more than {_LONGEST_LOOP} values")
+                self._iterations += len(values)
+                if self._iterations > _MOST_ITERATIONS:
+                    raise Untranslatable(f"loops over more than {_MOST_ITERATIONS} values")
                 truth = _some([self._truth(body, {**bound, name: item}) for item in values])
             else:
                 truth = ERROR

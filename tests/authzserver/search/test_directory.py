@@ -38,6 +38,7 @@ policies:
       - {permit: own, when: "resource.properties.kind == 'plain' && resource.properties.owner == subject.id"}
       - {permit: late, when: resource.properties.number >= 595}
       - {permit: scan, when: resource.properties.number % 200 == 199}
+      - {permit: tagged, when: "resource.properties.tags.exists(tag, tag in context.tags)"}
       - {permit: all}
 """
 SHARED = """
@@ -141,6 +142,14 @@ def test_realms_with_the_same_names_stay_apart(app):
 @pytest.mark.parametrize(("action", "count"), [("own", 6), ("late", 5)])
 def test_a_translated_rule_puts_only_its_matches_to_the_engine(many, decided, action, count):
     assert len(found(many.http, query("user:ann", action, "doc"))) == len(decided) == count
+
+
+def test_a_long_list_of_wanted_items_still_uses_the_index(many, settings):
+    with many.changing() as changes:
+        store.save(changes, doc("tagged", properties={"tags": ["t77"]}))
+    settings.AUTHZ_MAX_DECISIONS = 5
+    body = query("user:ann", "tagged", "doc", {"tags": [f"t{number}" for number in range(100)]})
+    assert list(pages(many.http, body)) == [[{"type": "doc", "id": "tagged"}]]
 
 
 def test_a_scan_is_bounded_for_each_request_and_continues_by_token(many, decided, settings):

@@ -28,7 +28,7 @@ from tests.support.keycloak import (
     write_export,
 )
 from tests.support.needs import shared
-from tests.support.oauth import parameters_of, submit_login
+from tests.support.oauth import bearer, parameters_of, submit_login
 
 PAGE = "urn:servlet-authz:page:main:actionFor"
 BROWSER_CLIENT = "jakarta-servlet-authz-client"
@@ -193,3 +193,25 @@ def test_nothing_opens_a_client_whose_secret_was_masked(app, tmp_path, secret):
         write_export(tmp_path, realm(users=[ann], clients=[resource_server() | {"secret": "**********"}]))
     )
     assert login_status(app, client_secret=secret) == 401
+
+
+def test_a_resource_that_is_registered_later_inherits_by_type_and_can_be_shared(app, tmp_path):
+    policies = [role_policy("staff", "staff"), permission("albums", "staff", resources=["albums"])]
+    server = resource_server([resource("albums", "view", type="album")], policies)
+    app.apply(
+        write_export(tmp_path, realm(users=[user("ann", "staff"), user("bob"), user("cy")], clients=[server]))
+    )
+    pat = token_request(
+        app.http, "acme", grant_type="client_credentials", client_id="api", client_secret="api-secret"
+    )
+    trip = {"name": "trip", "type": "album", "owner": "cy", "ownerManagedAccess": True, "scopes": ["edit"]}
+    created = app.http.post(
+        "/authz/protection/resource_set", json=trip, headers=bearer(pat.json()["access_token"])
+    )
+    trip_id = created.json()["_id"]
+    ann, bob, cy = (password_login(app.http, "acme", who) for who in ("ann", "bob", "cy"))
+    assert granted(app.http, "acme", ann, trip_id) == {"trip": {"view", "edit"}}
+    assert granted(app.http, "acme", bob, trip_id) == {}
+    share = {"resource": trip_id, "requesterName": "bob", "scopeName": "edit", "granted": True}
+    assert app.http.post("/authz/protection/permission/ticket", json=share, headers=bearer(cy)).is_success
+    assert granted(app.http, "acme", bob, trip_id) == {"trip": {"edit"}}

@@ -19,7 +19,8 @@ def text(label: str, help_text: str = "", *, required: bool = False, **attrs: An
 
 
 def password(label: str, help_text: str = "", *, required: bool = False) -> forms.CharField:
-    widget = widgets.UnfoldAdminPasswordWidget({"autocomplete": "new-password"})
+    # An optional password that vanished over another field's error would not be missed until the login.
+    widget = widgets.UnfoldAdminPasswordWidget({"autocomplete": "new-password"}, render_value=not required)
     return forms.CharField(label=label, help_text=help_text, required=required, strip=False, widget=widget)
 
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 from django import forms
-from django.contrib.sessions.backends.db import SessionStore
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.templatetags.static import static
@@ -30,7 +29,6 @@ class LoginForm(AuthenticationForm):
                 raise forms.ValidationError(error.message) from None
             if operator is None:
                 raise self.get_invalid_login_error()
-            SessionStore.clear_expired()
         return self.cleaned_data
 
     def _operator(self) -> Any:

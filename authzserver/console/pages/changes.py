@@ -65,7 +65,7 @@ class ChangeRecord(ListPage):
         return badge(change.verb)
 
     def what(self, change: Any) -> str:
-        return short(f"{change.kind} {change.name}")
+        return short(f"{'policy version' if change.kind == 'policy' else change.kind} {change.name}", 50)
 
     def details(self, change: Change) -> str:
         return short(change.summary, 80)

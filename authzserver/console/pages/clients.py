@@ -61,6 +61,7 @@ class ClientForm(RecordForm):
     groups = fields.Tags("Groups")
     properties = fields.Properties()
     grants = forms.MultipleChoiceField(
+        help_text="The ways in which it may get tokens. client_credentials needs a secret.",
         choices=[(grant, grant) for grant in get_args(Grant)],
         required=False,
         widget=widgets.UnfoldAdminCheckboxSelectMultipleWidget,
@@ -87,7 +88,8 @@ class ClientForm(RecordForm):
     def __init__(self, data: Any, record: Client) -> None:
         super().__init__(data, record)
         self.suggest(roles=("roles", "role_scope"), groups=("groups",))
-        self.initial["key"] = True
+        if record.pk is None:
+            self.initial |= {"key": True, "grants": ["client_credentials"]}
         #: The credentials that were made, by label.
         self.generated: dict[str, str] = {}
 

@@ -20,7 +20,6 @@ from authzserver.credentials.passwords import hash_password
 from authzserver.directory.models import Account, User, UserLink, role_graph
 from authzserver.errors import HttpError
 from authzserver.realms.snapshots import snapshots
-from policies.bundle.spec import listed
 from policies.directory import blocked
 from policies.roles import lineage
 
@@ -30,9 +29,6 @@ _STATES = {"active": Q(enabled=True, banned=False), "disabled": Q(enabled=False)
 def _hashed(user: User, password: str) -> str:
     """Forms call it while they validate, so that the realm is not locked for that long."""
     basic = snapshots.latest(user.realm.name).settings.identity.basic
-    if not basic.allows_password(password):
-        rule = " and ".join(listed(basic.password))
-        raise forms.ValidationError(f"In this realm a password must match {rule} (identity.basic.password).")
     try:
         return hash_password(password, basic)
     except HttpError as busy:

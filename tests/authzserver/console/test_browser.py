@@ -2,6 +2,7 @@
 
 import re
 
+import jwt
 import pytest
 from playwright.sync_api import expect
 
@@ -10,6 +11,7 @@ from tests.support.server import Store, eventually
 
 KEY = {"Authorization": "Bearer todo-demo-key"}
 BETH = "CiRmZDM2MTRkMy1jMzlhLTQ3ODEtYjdiZC04Yjk2ZjVhNTEwMGQSBWxvY2Fs"
+JERRY = "CiRmZDQ2MTRkMy1jMzlhLTQ3ODEtYjdiZC04Yjk2ZjVhNTEwMGQSBWxvY2Fs"
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +85,46 @@ def test_a_user_is_created_given_a_role_and_banned(server, admin):
     assert not may_update_own()
 
 
+def test_an_owner_approves_a_ticket_and_an_administrator_revokes_it(server, admin, new_page):
+    endpoint = "/realms/photoz/protocol/openid-connect/token"
+
+    def bearer(**form):
+        return {"Authorization": f"Bearer {server.http.post(endpoint, data=form).json()['access_token']}"}
+
+    api = bearer(grant_type="client_credentials", client_id="photoz-api", client_secret="photoz-api-secret")
+    bob = bearer(grant_type="password", client_id="photoz-app", username="bob", password="bob-password")
+
+    def ask_for_rpt():
+        wanted = [{"resource_id": "alice-holiday", "resource_scopes": ["view"]}]
+        ticket = server.http.post(
+            "/realms/photoz/authz/protection/permission", json=wanted, headers=api
+        ).json()
+        grant = {"grant_type": "urn:ietf:params:oauth:grant-type:uma-ticket", "ticket": ticket["ticket"]}
+        return server.http.post(endpoint, data=grant, headers=bob)
+
+    assert "request_submitted" in ask_for_rpt().text
+    owner = new_page(base_url=server.url)
+    owner.goto("/realms/photoz/account")
+    owner.get_by_label("Username").fill("alice")
+    owner.get_by_label("Password").fill("alice-password")
+    press(owner, "Sign in")
+    press(owner, "Approve")
+    expect(owner.get_by_text("Nobody is waiting")).to_be_visible()
+    rpt = jwt.decode(ask_for_rpt().json()["access_token"], options={"verify_signature": False})
+    assert [(each["rsid"], each["scopes"]) for each in rpt["authorization"]["permissions"]] == [
+        ("alice-holiday", ["view"])
+    ]
+
+    admin.get_by_text("Realm: todo").click()
+    follow(admin, "photoz")
+    sees(admin, "Pending tickets")
+    expect(admin.get_by_text("Realm: photoz")).to_be_visible()
+    follow(admin, "Tickets")
+    admin.get_by_role("row", name="Holiday").get_by_role("button", name="Revoke").click()
+    sees(admin, "Revoked 1 ticket")
+    assert ask_for_rpt().status_code == 403
+
+
 def test_a_denial_is_found_and_its_reason_read(server, admin):
     assert not permits(server, BETH, "can_create_todo", "the-denial")
     wait_until_logged(admin, "the-denial")
@@ -112,15 +154,15 @@ def test_a_denial_is_found_and_its_reason_read(server, admin):
 
 
 def test_a_policy_is_edited_previewed_saved_and_rolled_back(server, admin):
-    def beth_reads():
-        return permits(server, BETH, "can_read_todos", "before-the-edit")
+    def jerry_reads():
+        return permits(server, JERRY, "can_read_todos", "before-the-edit")
 
-    assert beth_reads()
+    assert jerry_reads()
     wait_until_logged(admin, "before-the-edit")
     follow(admin, "Policies")
     text = admin.get_by_role("textbox", name="Policy text")
     original = text.input_value()
-    added = "      - {id: not-beth, deny: can_read_todos, when: subject.username == 'beth'}\n"
+    added = "      - {id: not-jerry, deny: can_read_todos, when: subject.username == 'jerry'}\n"
 
     text.fill(original + added.replace("deny", "denny"))
     press(admin, "Test and save")
@@ -130,22 +172,24 @@ def test_a_policy_is_edited_previewed_saved_and_rolled_back(server, admin):
         "\n"
     )
     press(admin, "Preview impact")
-    expect(admin.get_by_role("region", name="Impact").get_by_role("row", name="beth")).to_contain_text("Deny")
-    assert beth_reads()
+    expect(admin.get_by_role("region", name="Impact").get_by_role("row", name="jerry")).to_contain_text(
+        "Deny"
+    )
+    assert jerry_reads()
 
-    admin.get_by_label("Comment").fill("Keep Beth out")
+    admin.get_by_label("Comment").fill("Keep Jerry out")
     press(admin, "Test and save")
     sees(admin, "Version 2 is active.")
-    assert not beth_reads()
+    assert not jerry_reads()
 
     follow(admin, "History")
-    sees(admin, "Keep Beth out")
+    sees(admin, "Keep Jerry out")
     follow(admin, "Version 1")
     follow(admin, "Roll back to this version")
-    expect(admin.locator(".diff .removed")).to_contain_text("not-beth")
+    expect(admin.locator(".diff .removed")).to_contain_text("not-jerry")
     press(admin, "Roll back")
     sees(admin, "Version 3 is active,")
-    assert beth_reads()
+    assert jerry_reads()
 
 
 def test_a_reload_does_not_rotate_a_secret_again(server, admin):

@@ -34,7 +34,6 @@ def test_a_user_is_created_with_typed_properties_and_a_password(app, console):
 
 
 def test_a_password_is_reset(app, console):
-    assert "must match" in console.submit(f"{page_of('u-2')}password/", password="short").text
     console.submit(f"{page_of('u-2')}password/", password="first-password")
     console.submit(f"{page_of('u-2')}password/", password="second-password")
     assert check_login(snapshots.latest("test"), "bob", "second-password", "127.0.0.1")

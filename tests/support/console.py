@@ -71,7 +71,7 @@ class Console:
     def log_in(self, name, password):
         self.http.cookies.clear()
         self.get("/admin/login/")
-        return self.post("/admin/login/?next=/admin/", username=name, password=password)
+        return self.post("/admin/login/", username=name, password=password)
 
     def get(self, address, **query):
         return self.http.get(self._whole(address), params=query or None)

@@ -59,10 +59,10 @@ _NAMES = {"subject": "subject_id", "action": "action", "resource": "resource_id"
 
 class QuestionForm(Form):
     sought = fields.menu("Question", _QUESTIONS, required=False)
-    subject_type = fields.text("Subject type", required=True, list="subject-types")
+    subject_type = fields.text("Subject type", list="subject-types")
     subject_id = fields.text("Subject id", placeholder="or a username")
     action = fields.text("Action", list="actions")
-    resource_type = fields.text("Resource type", required=True, list="resource-types")
+    resource_type = fields.text("Resource type", list="resource-types")
     resource_id = fields.text("Resource id")
     subject_properties = fields.Properties("Subject properties")
     action_properties = fields.Properties("Action properties")
@@ -81,11 +81,9 @@ class QuestionForm(Form):
         return cls(initial=initial | {"action_properties": asked.action.properties})
 
     def clean(self) -> None:
-        for part, name in _NAMES.items():
-            if part == self.cleaned_data.get("sought"):
-                self.cleaned_data[name] = ""
-            elif self.cleaned_data.get(name) == "":
-                self.add_error(name, "This field is required.")
+        """Any name may be empty, as it may in XACML. That of a search's unknown must be."""
+        if sought := self.cleaned_data.get("sought"):
+            self.cleaned_data[_NAMES[sought]] = ""
 
     def request(self, subject_id: str) -> Request:
         data = self.cleaned_data

@@ -109,6 +109,7 @@ def test_the_playground_searches(app, console):
         ("subject", {"action": "read"}, "2 on this page ann docs/read bob docs/read"),
         ("resource", {}, "1 on this page doc:q3 docs/edit-own, obligation tell"),
         ("resource", {"subject_id": "u-2"}, "0 on this page"),
+        ("resource", {"subject_type": "", "action": "", "resource_type": ""}, "0 on this page"),
         ("action", {"subject_id": "bob"}, "1 on this page read docs/read"),
     ]
     for sought, change, found in cases:

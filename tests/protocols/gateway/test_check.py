@@ -5,6 +5,9 @@ from django.core.exceptions import ValidationError
 
 from authzserver.directory import store
 from authzserver.directory.models import Role
+from authzserver.realms.export import export_realm
+from authzserver.realms.models import Realm
+from policies import load_bundle
 from tests.support.identities import PASSWORD, basic, check, log_in, realm, token_of, users
 
 ROUTES = """
@@ -131,3 +134,14 @@ def test_decisions_are_logged_without_the_query(app, http):
 def test_a_role_that_a_route_names_cannot_be_deleted(app, http):
     with pytest.raises(ValidationError, match="the route /either"), app.changing() as changes:
         store.delete(changes, Role.objects.get(name="admin"))
+
+
+def test_an_export_keeps_the_routes_and_who_registered_themselves(app, tmp_path):
+    app.apply(realm(ROUTES + USERS, registration="open"))
+    uid = app.http.post("/identity/basic", json={"username": "new", "password": PASSWORD}).json()["id"]
+    export_realm(Realm.objects.get(), tmp_path / "out")
+    exported = load_bundle(tmp_path / "out")
+    assert list(exported.document.routes.items()) == list(
+        Realm.objects.get().active_version().document.routes.items()
+    )
+    assert [user.uid for user in exported.spec.users if user.self_registered] == [uid]

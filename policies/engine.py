@@ -48,12 +48,17 @@ class Engine:
         self.index = RuleIndex(document.policies, keep_silent=self._combine is only_one_applicable)
         #: Policies that the index cannot sort by type and action. They follow the indexed ones.
         self.unindexed: list[Node] = []
+        #: The same for deciding, with the XML policies as one node that has an index of its own.
+        self._grouped: list[Node] = []
         if document.xml:
             from policies.xacml.compiler import roots
+            from policies.xacml.nodes import Roots
 
-            self.unindexed += roots(document.xml)
+            self.unindexed += (policies := roots(document.xml))
+            self._grouped.append(Roots(policies, self._combine))
         if document.keycloak:
             self.unindexed.append(KeycloakPolicies(document.keycloak, document.keycloak_time_zone))
+            self._grouped.append(self.unindexed[-1])
         self.routes = RoutePolicy("routes", document.routes, document.components)
         #: The built-in policy of each reserved type.
         self._guards: dict[str, Node] = {
@@ -96,7 +101,7 @@ class Engine:
             if not ((subject.blocked or request.aliases) and (decision := _ban(request, subject, directory))):
                 action, resource = request.action, resolver.resource(request.resource, directory)
                 key = (resource.type, action.name)
-                combine, candidates = remembered.get(key) or self.candidates(*key)
+                combine, candidates = remembered.get(key) or self._remember(*key)
                 facts = Facts(request, subject, action, resource, request.context, now)
                 if request.list_policies:
                     facts.applied = []
@@ -129,7 +134,8 @@ class Engine:
     ) -> Explanation:
         """The decision, and every rule about the resource's type judged on its own."""
         facts = self.facts(request, directory, time.time() if now is None else now)
-        nodes = self._with_built_ins(facts.resource.type, self.index.of_type(facts.resource.type))
+        kind = facts.resource.type
+        _, nodes = self._with_built_ins(kind, self.index.of_type(kind), self.unindexed)
         steps = tuple(step for node in nodes for step in node.explain(facts))
         steps += tuple(explain_sharing(facts, directory))
         (decision,) = self.decide_all((request,), directory, facts.now, deliverable=deliverable)
@@ -142,18 +148,22 @@ class Engine:
 
     def candidates(self, resource_type: str, action: str) -> tuple[Combine, Sequence[Node]]:
         """The policies that can apply, and how their results combine."""
-        nodes = self._with_built_ins(resource_type, self.index.find(resource_type, action))
-        found = (deny_overrides if resource_type in self._guards else self._combine), nodes
+        return self._with_built_ins(resource_type, self.index.find(resource_type, action), self.unindexed)
+
+    def _remember(self, resource_type: str, action: str) -> tuple[Combine, Sequence[Node]]:
+        found = self._with_built_ins(resource_type, self.index.find(resource_type, action), self._grouped)
         if len(resource_type) + len(action) <= _LONGEST_REMEMBERED_KEY:
             if len(self._candidates) >= _MOST_CANDIDATE_LISTS:
                 self._candidates.clear()
             self._candidates[resource_type, action] = found
         return found
 
-    def _with_built_ins(self, resource_type: str, policies: Sequence[Node]) -> list[Node]:
+    def _with_built_ins(
+        self, resource_type: str, indexed: Sequence[Node], others: Sequence[Node]
+    ) -> tuple[Combine, Sequence[Node]]:
         if resource_type in self._guards:
-            return [self._guards[resource_type]]
-        return list(policies) if is_reserved(resource_type) else [*policies, *self.unindexed]
+            return deny_overrides, [self._guards[resource_type]]
+        return self._combine, indexed if is_reserved(resource_type) else [*indexed, *others]
 
 
 def _ban(request: Request, subject: Subject, directory: Directory) -> Decision | None:

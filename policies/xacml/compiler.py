@@ -13,6 +13,7 @@ from policies.xacml import versions
 from policies.xacml.algorithms import OVER_POLICIES, OVER_RULES
 from policies.xacml.elements import MAX_DEPTH, Element, Refused, each, parse
 from policies.xacml.expressions import ALWAYS, Expression, Scope
+from policies.xacml.index import TargetIndex
 from policies.xacml.nodes import NoticeExpression, Policy, Rule
 
 _REFERENCES = ("PolicyIdReference", "PolicySetIdReference")
@@ -125,7 +126,7 @@ class XmlPolicies:
         depth = 1 + max((policy.depth for policy in inner), default=0)
         actions = [str(value) for _, designator, value in scope.matched if designator.field == "name"]
         ref = PolicyRef(id, _version(element), is_set)
-        return Policy(ref, target, combine, children, notices, size, depth, actions)
+        return Policy(ref, target, combine, TargetIndex(children), notices, size, depth, actions)
 
     def _algorithm(self, element: Element) -> Combine:
         known = OVER_POLICIES if element.name == "PolicySet" else OVER_RULES

@@ -36,7 +36,17 @@ class Designator:
         #: The field of the core's subject, resource or action that it stands for, if any.
         self.field = FIELDS.get(category, {}).get(id)
         self.is_role = self._key == (SUBJECT, ROLE)
+        self.is_resource_type = self.field == "type" and datatype is STRING and issuer is None
         self._wanted = Attribute(category, id, datatype.uri, issuer=issuer)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Designator) and (self._wanted, self.required) == (
+            other._wanted,
+            other.required,
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._wanted)
 
     def __str__(self) -> str:
         category = ENTITIES.get(self.category) or self.category.rpartition("category:")[2]

@@ -1,8 +1,8 @@
 """Compiles and type-checks the expressions and targets of one policy."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import partial
 from itertools import chain
@@ -12,7 +12,7 @@ from policies.bundle.problems import Problem, did_you_mean
 from policies.decision import EvaluationError
 from policies.facts import Facts
 from policies.xacml import logic, patterns
-from policies.xacml.datatypes import BOOLEAN, BY_URI, STRING, XPATH_EXPRESSION, Datatype
+from policies.xacml.datatypes import BOOLEAN, BY_URI, XPATH_EXPRESSION, Datatype
 from policies.xacml.designators import Designator
 from policies.xacml.elements import MAX_DEPTH, Element, Refused, each
 from policies.xacml.functions import FUNCTIONS, equal
@@ -31,8 +31,8 @@ class Expression:
     constant: Any = None
     #: Counted through variables.
     depth: int = 1
-    #: For a target, the only resource types that can match it, if it names them.
-    resource_types: frozenset[str] | None = None
+    #: A target is false, and no error, if one of these attributes holds none of its values.
+    needs: Mapping[Designator, frozenset[Any]] = field(default_factory=dict)
 
 
 def _constant(type: Type, value: Any) -> Expression:
@@ -78,13 +78,13 @@ class Scope:
             return parts[0] if parts else ALWAYS
         combine = logic.some if element.name == "AnyOf" else logic.every
         tests = [part.evaluate for part in parts]
-        named = [part.resource_types for part in parts if part.resource_types is not None]
         if combine is logic.every:
-            types = frozenset.intersection(*named) if named else None
+            needs = {key: values for part in parts for key, values in part.needs.items()}
         else:
-            types = frozenset.union(*named) if len(named) == len(parts) else None
+            common = [key for key in parts[0].needs if all(key in part.needs for part in parts)]
+            needs = {key: frozenset().union(*[part.needs[key] for part in parts]) for key in common}
         return Expression(
-            TRUTH, lambda facts: combine(lambda test: test(facts), tests), _reads(parts), resource_types=types
+            TRUTH, lambda facts: combine(lambda test: test(facts), tests), _reads(parts), needs=needs
         )
 
     def expression(self, element: Element) -> Expression:
@@ -177,11 +177,8 @@ class Scope:
             return Expression(TRUTH, _caller(any_of, arguments), bag.reads)
         value, values, (designator,) = literal.constant, bag.evaluate, bag.reads
         self.matched.append((element, designator, value))
-        names_type = (
-            designator.field == "type" and designator.datatype is STRING and designator.issuer is None
-        )
-        types = frozenset([value]) if names_type else None
-        return Expression(TRUTH, lambda facts: value in values(facts), bag.reads, resource_types=types)
+        needs = {designator: frozenset([value])}
+        return Expression(TRUTH, lambda facts: value in values(facts), bag.reads, needs=needs)
 
     def _checked(
         self, element: Element, function: Function, arguments: list[Expression], through: str | None

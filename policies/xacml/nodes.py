@@ -25,6 +25,7 @@ from policies.facts import Facts
 from policies.xacml.datatypes import normalised
 from policies.xacml.designators import Designator
 from policies.xacml.expressions import Expression
+from policies.xacml.index import TargetIndex
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,7 +106,7 @@ class Policy:
     ref: PolicyRef
     target: Expression
     combine: Combine
-    children: Sequence["Rule | Policy"]
+    children: TargetIndex["Rule | Policy"]
     notices: Sequence[NoticeExpression]
     #: How many rules and policies a decision can visit from here, and how deep, through references too.
     size: int
@@ -119,12 +120,13 @@ class Policy:
 
     def concerns(self, resource_type: str) -> bool:
         """For searches: False if no resource of this type can match its target."""
-        return self.target.resource_types is None or normalised(resource_type) in self.target.resource_types
+        name = normalised(resource_type)
+        return all(name in values for key, values in self.target.needs.items() if key.is_resource_type)
 
     def named_actions(self, resource_type: str) -> Iterable[str]:
         if self.concerns(resource_type):
             yield from self.actions
-            for child in self.children:
+            for child in self.children.members:
                 if isinstance(child, Policy):
                     yield from child.named_actions(resource_type)
 
@@ -138,7 +140,7 @@ class Policy:
                 return NO_MATCH
         except EvaluationError as error:
             doubt = error.fault
-        result = self.combine(self.children, facts)
+        result = self.combine(self.children.find(facts), facts)
         if result.effect is NOT_APPLICABLE:
             return result
         if facts.applied is not None:
@@ -155,13 +157,30 @@ class Policy:
                 missed = f"the target of {self.id} does not match{_hints(self.target.reads, facts)}"
         except EvaluationError as error:
             doubt = f"the target of {self.id} failed: {error}"
-        for step in (step for child in self.children for step in child.explain(facts)):
+        for step in (step for child in self.children.members for step in child.explain(facts)):
             if missed:
                 yield replace(step, outcome="not matched", reason=missed, values=values)
             elif doubt and step.outcome == "matched":
                 yield replace(step, outcome="failed", reason=doubt, values=values | step.values)
             else:
                 yield replace(step, values=values | step.values)
+
+
+class Roots:
+    """A realm's root policies as one node. The realm's algorithms give the same result for such a group."""
+
+    def __init__(self, policies: Sequence[Policy], combine: Combine) -> None:
+        self._policies = TargetIndex(policies)
+        self._combine = combine
+
+    def applies(self, facts: Facts) -> bool:
+        return any(policy.applies(facts) for policy in self._policies.find(facts))
+
+    def evaluate(self, facts: Facts) -> Decision:
+        return self._combine(self._policies.find(facts), facts)
+
+    def explain(self, facts: Facts) -> Iterable[Step]:
+        return (step for policy in self._policies.members for step in policy.explain(facts))
 
 
 def _values(reads: Iterable[Designator], facts: Facts) -> dict[str, Any]:

@@ -80,6 +80,8 @@ def _unless(default: Effect, exception: Effect) -> Combine:
                 agreeing.append(result)
             else:
                 errors += result.errors
+        if default is PERMIT and (losses := tuple([fault for fault in errors if fault.is_loss])):
+            return Decision(INDETERMINATE_DP, errors=losses)
         decision = merged(default, agreeing)
         return replace(decision, errors=decision.errors + errors) if errors else decision
 

@@ -4,6 +4,7 @@ from enum import Enum
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from policies.request import Attribute
 
@@ -51,6 +52,8 @@ class Fault(Struct, frozen=True, omit_defaults=True):
     path: tuple[str, ...] = ()
     #: What an XML policy missed.
     attribute: Attribute | None = None
+    #: Whether it cost an XML policy an obligation or a denial that had already been reached.
+    is_loss: bool = False
 
 
 class EvaluationError(Exception):
@@ -137,7 +140,7 @@ def refusal(note: str) -> Decision:
 
 def failure(effect: Effect, fault: Fault, source: str) -> Decision:
     """The Indeterminate of a rule or policy that might have had `effect`."""
-    located = Fault(fault.code, fault.message, fault.source or source, fault.path, fault.attribute)
+    located = replace(fault, source=fault.source or source)
     return Decision(IN_DOUBT[effect], (source,), errors=(located,))
 
 

@@ -43,10 +43,17 @@ class XmlPolicies:
         for element in tops:
             with suppress(Refused):
                 self._policy(element)
-        referred = {_wanted(reference) for element in tops for reference in _references(element)}
-        newest = [self._newest(found) for key, found in self._catalog.items() if key not in referred]
+        referred = {
+            wanted
+            for element in tops
+            for wanted in map(_wanted, _references(element))
+            if wanted != (element.name, _id(element))
+        }
+        newest = [found[max(found)] for key, found in self._catalog.items() if key not in referred]
         #: The newest version of each policy that no other refers to, in the order of the files.
         self.roots = [policy for element in newest if (policy := self._compiled[element])]
+        if all(problem.warning for problem in problems):
+            self._warn_of_unused(tops, newest)
 
     def _refuse(self, element: Element, code: str, message: str, fix: str = "") -> Refused:
         self._problems.append(element.problem(code, message, fix))
@@ -62,13 +69,16 @@ class XmlPolicies:
                 message = f"version {version} of {_id(element)} is already at {first.file}:{first.line}"
                 self._refuse(element, "repeated-id", message, "keep one of them")
 
-    def _newest(self, found: dict[versions.Version, Element]) -> Element:
-        newest = found[max(found)]
-        for element in found.values():
-            if element is not newest:
-                message = f"this version of {_id(element)} is not used: {_version(newest)} is newer"
+    def _warn_of_unused(self, tops: list[Element], roots: list[Element]) -> None:
+        reached, waiting = set(roots), list(roots)
+        while waiting:
+            further = set(map(self._resolve, _references(waiting.pop()))) - reached
+            reached |= further
+            waiting += further
+        for element in tops:
+            if element not in reached:
+                message = f"version {_version(element)} of {_id(element)} is not used: no root leads to it"
                 self._warn(element, "unused-version", message)
-        return newest
 
     def _policy(self, element: Element) -> Policy:
         if element.name in _REFERENCES:
@@ -103,7 +113,10 @@ class XmlPolicies:
                 f"no version of {id} fits (there is {known})" if found else f"no file holds a {kind} {id}"
             )
             fix = "" if found else did_you_mean(id, (other for its, other in self._catalog if its == kind))
-            raise self._refuse(reference, "unknown-reference", message, fix)
+            # Not left for run time: the policy that was meant would be a root, free of this set's target.
+            raise self._refuse(
+                reference, "unknown-reference", message, fix or "add its file, or remove the reference"
+            )
         if (element := found[max(accepted)]) in self._open:
             circle = " -> ".join([*map(_id, self._open[self._open.index(element) :]), id])
             raise self._refuse(reference, "cycle", f"policies refer to each other: {circle}")

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from policies.combining import Combine
 from policies.decision import (
+    DENY,
     NO_MATCH,
     NOT_APPLICABLE,
     Assignment,
@@ -55,7 +56,8 @@ def _with_notices(
         try:
             filled = notice.fill(facts)
         except EvaluationError as error:
-            return (lost_obligation if notice.is_obligation else failure)(result.effect, error.fault, source)
+            fault = replace(error.fault, is_loss=notice.is_obligation or result.effect is DENY)
+            return (lost_obligation if notice.is_obligation else failure)(result.effect, fault, source)
         if notice.is_obligation:
             result = replace(result, obligations=(*result.obligations, filled))
         else:

@@ -372,3 +372,23 @@ def test_a_search_is_told_the_types_and_actions_of_a_target(load):
         True,
     ]
     assert [list(narrow.named_actions(kind)) for kind in ("doc", "x")] == [["read"], []]
+
+
+def test_permit_unless_deny_does_not_permit_over_a_lost_obligation(decide):
+    lenient = {"combine": "3.0:permit-unless-deny"}
+    for effect, kind in (("Permit", "Obligation"), ("Deny", "Obligation"), ("Deny", "Advice")):
+        owing = rule(effect, notice("log", NEEDED, effect, kind))
+        for text in (policy(owing, **lenient), policy_set(policy(RULES["P"], owing), **lenient)):
+            assert (decide(text).result, decide(text, needed="x").result) == ("Indeterminate", effect)
+    assert decide(policy(RULES["d"], **lenient)).result == "Permit"
+    assert decide(policy(owing, RULES["D"], **lenient)).result == "Deny"
+
+
+def test_a_set_that_builds_on_its_own_older_version_is_a_root(decide):
+    newer = policy_set(refer("s", "PolicySet", Version="1.0"), version="2.0")
+    assert decide(policy(RULES["P"]), newer, policy_set(policy(RULES["D"], id="old"))).result == "Deny"
+
+
+def test_a_file_that_no_root_reaches_is_named(load):
+    bundle = load(policy_set(refer("p", Version="1.0")), policy(), policy(RULES["D"], version="2.0"))
+    assert [(warning.file, warning.code) for warning in bundle.warnings] == [("2.xml", "unused-version")]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from authzserver.credentials.callers import authenticate
+from authzserver.credentials.identities import identify
 from authzserver.credentials.sessions import within_role_scope
 from authzserver.decisions.records import Origin
 from authzserver.decisions.service import require
@@ -43,13 +44,12 @@ class Manager:
 
 
 def manager_of(snapshot: Snapshot, environ: Environ) -> Manager:
-    """Raises a 401."""
-    caller = authenticate(snapshot, environ.get("HTTP_AUTHORIZATION"))
-    roles = snapshot.engine.resolver.subject(caller.subject, snapshot.directory).roles
-    roles = within_role_scope(snapshot, caller.client, roles)
-    return Manager(
-        snapshot,
-        caller.subject,
-        roles,
-        Origin("management", caller.name, environ.get("HTTP_X_REQUEST_ID", "")),
-    )
+    """Raises a 401, or a 429 after too many passwords."""
+    header, request_id = environ.get("HTTP_AUTHORIZATION", ""), environ.get("HTTP_X_REQUEST_ID", "")
+    if header.lower().startswith(("basic ", "token ")) and (identity := identify(snapshot, environ)):
+        origin = Origin("management", identity.name, request_id)
+        return Manager(identity.snapshot, identity.subject, identity.user.roles, origin, identity.headers())
+    caller = authenticate(snapshot, header)
+    held = snapshot.engine.resolver.subject(caller.subject, snapshot.directory).roles
+    roles = within_role_scope(snapshot, caller.client, held)
+    return Manager(snapshot, caller.subject, roles, Origin("management", caller.name, request_id))

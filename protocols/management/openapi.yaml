@@ -7,7 +7,7 @@ info:
     The decision routes and the management API.
 
     A decision route also answers under `/auth/realms/{realm}`, and at the root for the default realm.
-    Its caller needs the scope `pdp`, unless the realm has a policy for the resource type `PDP`.
+    Except at the gateway, its caller needs the scope `pdp`, unless the realm has a policy for the resource type `PDP`.
     A denial is a 200: 401 and 403 concern the caller.
 
     The OAuth and UMA endpoints are listed by each realm's `/.well-known/openid-configuration`
@@ -189,6 +189,38 @@ paths:
           description: The address of the decision point.
           content: {application/json-home: {schema: {type: object, required: [resources]}}}
         <<: *xacml-failures
+
+  /realms/{realm}/gateway/check:
+    parameters: *realm
+    get:
+      operationId: gateway_check
+      tags: [Gateway]
+      summary: Ask whether a proxy may let a request through
+      description: |
+        Any method will do. The Authorization header is the visitor's own, if they sent one.
+        X-Original-Method and X-Original-URI can stand in for the two headers.
+      security: [{}, {identityToken: []}, {basic: []}, {bearer: []}]
+      parameters:
+        - {name: X-Forwarded-Method, in: header, required: true, schema: {type: string}, example: GET}
+        - {name: X-Forwarded-Uri, in: header, required: true, schema: {type: string}, example: /posts/}
+      responses:
+        "200":
+          description: Let it through.
+          headers:
+            X-Auth-Subject: {description: The user's id., schema: {type: string}}
+            Authorization: {description: "A new token for the visitor, when one is due.", schema: {type: string}}
+        "401":
+          description: Credentials are missing or not valid.
+          content: &refusal
+            application/json:
+              schema:
+                type: object
+                required: [code, message]
+                properties: {code: {type: string}, message: {type: string}}
+        "403": {description: No route permits this., content: *refusal}
+        "404": {description: There is no such realm., content: *refusal}
+        "429": {description: Too many passwords were sent., content: *refusal}
+        "503": {description: The database or a trusted issuer does not answer., content: *refusal}
 
 components:
   securitySchemes:

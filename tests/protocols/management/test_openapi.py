@@ -29,6 +29,8 @@ CLIENT = f"{{id: c{CALLER}, api_key: test-key, scopes: [pdp], roles: [system]}}"
 REALMS = {
     "closed": f"""
         clients: [{CLIENT}]
+        identity: {{basic: {{rounds: 4}}}}
+        routes: {{/w{WORD}: {{GET: {{anonymous: true}}}}}}
         users: [{{username: ann}}]
         entities: [{{type: doc, id: a}}]
         policies: [{{id: p, rules: [{{permit: "*", when: "context.word == '{WORD}'"}}]}}]
@@ -47,6 +49,7 @@ REALMS = {
     """,
 }
 CHECKS = [status_code_conformance, content_type_conformance, response_schema_conformance]
+GATEWAY = "/gateway/check"
 PERMIT = re.compile(r'"decision":true|"Decision":"Permit"|"results":\[\{')
 # Deletions come last, so that the other operations find their records.
 OPERATIONS = sorted(
@@ -81,7 +84,9 @@ def sent(server, case, **path):
     # A client resolves dots and empty segments before it sends, which would lead to another route.
     kept = {name: value for name, value in case.path_parameters.items() if str(value).strip(".")}
     case.path_parameters = dict.fromkeys(re.findall(r"{(\w+)}", case.path), "a") | kept | path
-    response = case.call(base_url=server.url, headers=KEY, timeout=30, allow_redirects=False)
+    # The gateway takes a visitor's credentials, which are generated, rather than a caller's key.
+    headers = {} if case.path.endswith(GATEWAY) else KEY
+    response = case.call(base_url=server.url, headers=headers, timeout=30, allow_redirects=False)
     assert response.status_code < 500, (case.as_curl_command(), response.text)
     return response
 
@@ -111,7 +116,12 @@ def test_generated_requests_get_documented_answers_and_no_permit(server, schema,
         assert managing or not PERMIT.search(response.text)
 
     answered()
-    assert statuses - {401, 403} or "/gateway/" in path
+    if path.endswith(GATEWAY):
+        assert 403 in statuses and 200 not in statuses
+        open_route = {"X-Forwarded-Method": "GET", "X-Forwarded-Uri": f"/w{WORD}"}
+        assert server.http.get(path.format(realm="closed"), headers=open_route).status_code == 200
+    else:
+        assert statuses - {401, 403}
 
 
 def test_an_invalid_request_is_no_permit_even_where_every_valid_one_is(server, schema):

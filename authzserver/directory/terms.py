@@ -38,10 +38,12 @@ class Vocabulary:
 
     def prefix(self, field: Field, *, items: bool = False) -> bytes:
         """What the terms of a field start with, or those of its items if it is a list."""
-        return _digest(self._scope, field, items)
+        # Callers choose keys, and long ones would fill the memory.
+        digest = _remembered_digest if sum(map(len, field)) < LONGEST_TEXT else _digest
+        return digest(self._scope, field, items)
 
     def term(self, field: Field, value: Any, *, items: bool = False) -> bytes:
-        return _digest(self._scope, field, items) + encoded(value)
+        return self.prefix(field, items=items) + encoded(value)
 
     def of_record(self, record: Any, lists: dict[Field, list[str]]) -> set[bytes]:
         terms = set(self._of_map(("properties",), record.properties))
@@ -95,6 +97,8 @@ def encoded(value: Any) -> bytes:
     return KINDS["null" if value is None else "map" if isinstance(value, dict) else "list"]
 
 
-@lru_cache(maxsize=2048)
 def _digest(scope: tuple[int, str], field: Field, items: bool) -> bytes:
     return blake2b(json.dumps([scope, field, items]).encode(), digest_size=10).digest()
+
+
+_remembered_digest = lru_cache(maxsize=2048)(_digest)

@@ -142,6 +142,18 @@ def test_a_plan_that_would_be_huge_is_cut_and_says_so(tmp_path):
     assert (found["exact"], found["filter"]) == (False, {"op": "true"})
 
 
+def test_a_list_of_optionals_is_an_error_to_the_engine_and_a_gap_to_the_planner(tmp_path):
+    rule = "{permit: read, when: 'resource.id == \"a\" || resource.properties.a in [context.?a]'}"
+    bundle = with_rules(
+        tmp_path, rule, "{permit: list, obligations: [{id: o, attributes: {a: {expr: '[context.?a]'}}}]}"
+    )
+    assert (
+        bundle.engine.decide(request("user:ann", "list", "doc:a"), bundle.directory).result == "Indeterminate"
+    )
+    found = planned(bundle, "resource", request("user:ann", "read", "doc:", {"a": 1}))
+    assert found["reasons"] == ["the rule docs/1 passes an optional value on"]
+
+
 def test_warnings_name_each_rule_that_scans_and_the_search_that_it_slows(tmp_path):
     bundle = with_rules(
         tmp_path,

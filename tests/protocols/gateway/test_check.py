@@ -139,7 +139,7 @@ def test_a_role_that_a_route_names_cannot_be_deleted(app, http):
 def test_an_export_keeps_the_routes_and_who_registered_themselves(app, tmp_path):
     app.apply(realm(ROUTES + USERS, registration="open"))
     uid = app.http.post("/identity/basic", json={"username": "new", "password": PASSWORD}).json()["id"]
-    export_realm(Realm.objects.get(), tmp_path / "out")
+    export_realm("test", tmp_path / "out")
     exported = load_bundle(tmp_path / "out")
     assert list(exported.document.routes.items()) == list(
         Realm.objects.get().active_version().document.routes.items()

@@ -223,6 +223,8 @@ class PolicyKeys(Shape):
     #: Keycloak's policies and permissions, by resource server.
     keycloak: dict[Name, KeycloakServerSpec] = {}
     keycloak_time_zone: Name = "UTC"
+    #: The context attribute that holds the user's id in XACML requests without a subject-id.
+    xacml_subject: Name | None = None
     tests: list[ExampleSpec] = []
 
 

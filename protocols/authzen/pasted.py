@@ -3,10 +3,11 @@
 from authzserver.errors import BadRequest
 from authzserver.http.bodies import checked_json
 from policies import Request
+from policies.engine import Engine
 from protocols.authzen.requests import batch, single
 
 
-def core_requests(body: bytes, user_type: str) -> list[Request]:
+def core_requests(body: bytes, engine: Engine) -> list[Request]:
     """One evaluation, or each of a batch."""
     body = checked_json(body)
     requests = []

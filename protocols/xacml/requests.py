@@ -12,10 +12,12 @@ from authzserver.http.bodies import check_decision_count
 from authzserver.http.messages import encode_json
 from policies import Action, Entity, Fault, Request
 from policies.decision import PROCESSING_ERROR, SYNTAX_ERROR
+from policies.engine import Engine
 from policies.request import Attribute
 from policies.xacml.identifiers import ACTION, RESOURCE, SUBJECT
 from protocols.xacml import wire
 from protocols.xacml.categories import Part, Translator, gathered
+from protocols.xacml.subjects import identified
 from protocols.xacml.wire import Reference, SentRequest, listed
 
 # Every decision may read and echo all of its categories, so a small body can stand for a great deal of work.
@@ -40,7 +42,9 @@ _PLAIN = Question(1)
 class Batch:
     """Raises BadRequest."""
 
-    def __init__(self, body: bytes, user_type: str, *, with_bags: bool = True) -> None:
+    def __init__(
+        self, body: bytes, user_type: str, *, with_bags: bool = True, subject_attribute: str | None = None
+    ) -> None:
         self.sent: SentRequest = wire.parse(body)
         self.requests: list[Request] = []
         self.questions: list[Question] = []
@@ -52,8 +56,12 @@ class Batch:
         check_decision_count(len(references))
         parts = Translator(user_type, with_bags=with_bags).parts(self.sent)
         selections = _resolved(references, parts) if references else [parts]
-        if len(selections) * len(body) <= _MOST_EXPANDED_BYTES and self._add_simple(selections):
-            return
+        if len(selections) * len(body) > _MOST_EXPANDED_BYTES or not self._add_simple(selections):
+            self._expand(parts, selections)
+        if subject_attribute:
+            self.requests = [identified(request, subject_attribute) for request in self.requests]
+
+    def _expand(self, parts: list[Part], selections: Sequence[list[Part] | Fault]) -> None:
         _check_limits(parts, selections)
         self.is_plain = False
         for chosen in selections:
@@ -116,9 +124,9 @@ class Batch:
         return found
 
 
-def core_requests(body: bytes, user_type: str) -> list[Request]:
+def core_requests(body: bytes, engine: Engine) -> list[Request]:
     """Every request that a body stands for, in order. Raises BadRequest if any of them cannot be decided."""
-    batch = Batch(body, user_type)
+    batch = Batch(body, engine.user_type, subject_attribute=engine.document.xacml_subject)
     for question in batch.questions:
         if question.fault:
             raise BadRequest(question.fault.message)

@@ -38,16 +38,20 @@ def pdp(environ: Environ, snapshot: Snapshot) -> Response:
     answer_type = _negotiate(environ, offered)
     body = read_body(environ)
     origin.size = len(body)
-    engine = snapshot.engine
-    with_bags = bool(engine.document.xml)
-    batch = Batch(body, engine.user_type, with_bags=with_bags)
+    user_type, with_bags, subject_attribute = reading = _how_to_read(snapshot)
+    batch = Batch(body, user_type, with_bags=with_bags, subject_attribute=subject_attribute)
     decisions = decide(snapshot, batch.requests, origin)
-    if snapshot.outdated and not with_bags and snapshots.latest(snapshot.name).engine.document.xml:
-        # The realm's first XML policy arrived meanwhile, and has decided without the bags.
+    if snapshot.outdated and _how_to_read(snapshots.latest(snapshot.name)) != reading:
+        # Newer policies have decided a request that was read for the older ones, say without its bags.
         raise HttpError(503, "The realm's policies are changing.", [("Retry-After", "1")])
     pinned = caller.client.row.xacml if caller.client else "auto"
     dialect = PING if pinned == "ping" or (pinned == "auto" and batch.has_ping_shape()) else STANDARD
     return 200, [("Content-Type", answer_type)], dialect.answer(batch, decisions)
+
+
+def _how_to_read(snapshot: Snapshot) -> tuple[str, bool, str | None]:
+    engine = snapshot.engine
+    return engine.user_type, bool(engine.document.xml), engine.document.xacml_subject
 
 
 def home(environ: Environ, snapshot: Snapshot) -> Response:

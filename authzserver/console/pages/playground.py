@@ -108,9 +108,7 @@ class PasteForm(Form):
         """None, with an error on the form, if it cannot be read."""
         read = import_string(settings.CONSOLE_FORMATS[self.format]["read"])
         try:
-            return (
-                read(self.cleaned_data["body"].encode(), snapshot.engine.user_type) if self.is_valid() else []
-            )
+            return read(self.cleaned_data["body"].encode(), snapshot.engine) if self.is_valid() else []
         except HttpError as error:
             self.add_error("body", forms.ValidationError(error.message))
             return []

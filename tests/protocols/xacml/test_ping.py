@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from datetime import UTC, datetime
 
 import httpx
@@ -11,7 +12,7 @@ from authzserver.wsgi import application
 from tests.support.app import URL
 from tests.support.bundles import CLIENT
 from tests.support.needs import FIXTURES, shared
-from tests.support.xacml import category, decisions, results
+from tests.support.xacml import SUBJECT_ID, category, decisions, post, results
 
 PDP = "/realms/peer-recognition/pdp"
 HEADERS = {"Authorization": "Bearer peer-recognition-demo-key", "Content-Type": "application/xacml+json"}
@@ -72,6 +73,50 @@ def test_other_points_give_other_answers(demo):
     for refused in ({"Travel": 6}, {"Travel": 6, "Food": -1}, {"user": "stranger"}):
         assert ask("Point allocation", "Update", **refused) == ask("Products", **refused) == ("Deny", [])
     assert ask("Point allocation", "Update", Travel="many") == ("Indeterminate", [])
+
+
+def test_the_stored_points_are_the_directorys(app, tmp_path):
+    folder = shutil.copytree(FIXTURES / "peer-recognition", tmp_path / "copy")
+    request = ping("Peer Recognition.Points unspent", "AnyCompany", attributes={"User input.User Id": "ann"})
+    for properties, expected in (
+        ("{}", "Deny"),
+        ("{awarded: 9, spent: {Food: 2}}", '"7"'),
+        ("{awarded: 9}", '"9"'),
+    ):
+        (folder / "ann.yaml").write_text(f"users: [{{username: ann, properties: {properties}}}]")
+        app.apply(folder)
+        assert expected in app.http.post(PDP, json={"Request": request}, headers=HEADERS).text
+
+
+NAMED = """
+xacml_subject: who
+roles: {reader: {}}
+users: [{username: "7", roles: [reader]}, {username: bob}, {username: eve, roles: [reader], banned: true}]
+policies: [{id: p, rules: [{permit: Retrieve, roles: [reader]}]}]
+"""
+
+
+def test_a_realm_can_name_the_attribute_that_holds_its_users_id(app):
+    app.apply(CLIENT + NAMED)
+
+    def asking(who, subject_id=None):
+        request = ping("Mobile", attributes={"who": who})
+        if subject_id:
+            request["AccessSubject"] = category({SUBJECT_ID: subject_id}, Id="d")
+        return request
+
+    for given, expected in [
+        (["7"], "Permit"),
+        ([7], "Permit"),
+        ([["7"]], "Permit"),
+        (["bob"], "NotApplicable"),
+        ([[]], "NotApplicable"),
+        (["eve"], "Deny"),
+        (["7", "bob"], "NotApplicable"),
+        (["eve", "7"], "Deny"),
+    ]:
+        assert decisions(app, **asking(*given)) == [expected], given
+    assert post(app, **asking(["7", "eve"])).status_code == 400
 
 
 DIALECTS = """

@@ -7,6 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from authzserver.errors import BadRequest
+from policies.bundle.spec import PolicyDocument
+from policies.engine import Engine
 from policies.xacml.identifiers import ACTION, ENVIRONMENT, RESOURCE, ROLE, SUBJECT
 from protocols.xacml.requests import Batch, core_requests
 from tests.support.bundles import KEY
@@ -53,7 +55,8 @@ def test_attributes_map_to_the_core():
         "Environment": category({"n": {"Value": "45", "DataType": "integer"}, "both": 1}),
         "Category": [category({"attribute:A b": 1.5}), category({"both": [2]}, CategoryId="mine")],
     }
-    (core,) = core_requests(json.dumps({"Request": request}).encode(), "person")
+    engine = Engine(PolicyDocument(subject_types=["person"]))
+    (core,) = core_requests(json.dumps({"Request": request}).encode(), engine)
     assert (core.subject.type, core.subject.id) == ("person", "17")
     assert core.subject.properties == {"roles": ["a", "b"], "domain": "Sales"}
     assert (core.action.name, core.action.properties) == ("read", {"soft": True})
@@ -64,7 +67,7 @@ def test_attributes_map_to_the_core():
     )
     assert core.context == {"n": 45, "both": [1, 2], "A b": 1.5}
     with pytest.raises(BadRequest, match="No category has the Id x"):
-        core_requests(json.dumps({"Request": {"MultiRequests": references("x")}}).encode(), "user")
+        core_requests(json.dumps({"Request": {"MultiRequests": references("x")}}).encode(), engine)
 
 
 def test_types_are_declared_or_inferred(with_xml):

@@ -57,8 +57,8 @@ def log_in(server: Server, user: int, client: str = "app") -> dict[str, str]:
     }
 
 
-def grants(server: Server, client: str = "app", **form: str) -> list[Call]:
-    """Each asker names each of 100 resources, by id and by name in turn."""
+def grants(server: Server, resources: int, client: str = "app", **form: str) -> list[Call]:
+    """Each asker names each of the first resources, by id and by name in turn."""
     logins = [log_in(server, user, client) for user in range(ASKERS)]
     return [
         Call(
@@ -67,7 +67,7 @@ def grants(server: Server, client: str = "app", **form: str) -> list[Call]:
             lambda response: response.status_code == 200,
             headers,
         )
-        for n in range(100)
+        for n in range(resources)
         for headers in logins
     ]
 
@@ -109,6 +109,7 @@ def cold_queries(server: Server, sizes: tuple[int, ...]) -> list[int]:
 def main() -> None:
     options = parse_options(__doc__)
     resources, users = (500, ASKERS) if options.short else (1000, 100)
+    asked = 4 if options.short else 100
     with scratch() as folder:
         few, many = write_bundle(folder / "few", 100, ASKERS), write_bundle(folder / "many", resources, users)
         stored = f"{resources * users:,} shares"
@@ -118,18 +119,20 @@ def main() -> None:
             authzserver(many, AUTHZ_CACHE_SIZE="1") as large,
         ):
             loads = {
-                "RPT, uncached, 1,000 shares": (small, grants(small)),
-                f"RPT, uncached, {stored}": (large, grants(large)),
+                "RPT, uncached, 1,000 shares": (small, grants(small, asked)),
+                f"RPT, uncached, {stored}": (large, grants(large, asked)),
             }
-            cold_few, cold_many = compare(options, loads, checked=50).values()
+            cold_few, cold_many = compare(options, loads, checked=10).values()
         with authzserver(few) as small, authzserver(many) as large:
             loads = {
-                "RPT, 1,000 shares": (small, grants(small)),
-                f"RPT, {stored}": (large, grants(large)),
-                "RPT with a refresh token": (small, grants(small, "refreshing")),
-                "decision": (small, grants(small, response_mode="decision")),
+                "RPT, 1,000 shares": (small, grants(small, asked)),
+                f"RPT, {stored}": (large, grants(large, asked)),
+                "RPT with a refresh token": (small, grants(small, asked, "refreshing")),
+                "decision": (small, grants(small, asked, response_mode="decision")),
             }
-            warm_few, warm_many, refreshing, _ = compare(options, loads, checked=1000).values()
+            warm_few, warm_many, refreshing, _ = compare(
+                options, loads, checked=10 if options.short else 1000
+            ).values()
             signing = signatures_a_second(options.seconds)
             five, five_hundred = cold_queries(large, (5, 500))
     report("queries for 5 permissions, cold", five)

@@ -148,8 +148,9 @@ class Share(Grant):
     pair = models.CharField(max_length=520, editable=False)
 
     class Meta:
-        constraints = [models.UniqueConstraint(fields=["realm", "uid"], name="one_share_per_id")]
-        indexes = [models.Index(fields=["realm", "pair"]), models.Index(fields=["realm", "requester"])]
+        # The realm comes last. Else SQLite would take it for selective, and walk all of a realm's shares.
+        constraints = [models.UniqueConstraint(fields=["uid", "realm"], name="one_share_per_id")]
+        indexes = [models.Index(fields=["pair", "realm"]), models.Index(fields=["requester", "realm"])]
 
     @classmethod
     def having_keys(cls, realm_id: int, keys: Collection[str]) -> list["models.QuerySet[Any]"]:
@@ -178,8 +179,8 @@ class UmaPolicy(Grant):
     class Meta:
         verbose_name = "UMA policy"
         verbose_name_plural = "UMA policies"
-        constraints = [models.UniqueConstraint(fields=["realm", "uid"], name="one_uma_policy_per_id")]
-        indexes = [models.Index(fields=["realm", "resource_uid"])]
+        constraints = [models.UniqueConstraint(fields=["uid", "realm"], name="one_uma_policy_per_id")]
+        indexes = [models.Index(fields=["resource_uid", "realm"])]
 
     def __str__(self) -> str:
         return self.name

@@ -9,7 +9,6 @@ from authzserver.directory import store
 from authzserver.directory.models import Client, Entity, User
 from authzserver.directory.validation import refuse
 from authzserver.realms.changes import Changes
-from authzserver.realms.models import Channel
 from authzserver.sharing import rows, uma_policies
 from authzserver.sharing.models import Resource, ResourceLink, ResourceServer, Share, UmaPolicy
 from authzserver.sharing.queries import all_offered_scopes
@@ -148,8 +147,12 @@ def _drop_unfit_grants(changes: Changes, updated: Sequence[Resource], before: di
         if (old.server, old.owner) != (resource.server, resource.owner):
             for model in (Share, UmaPolicy):
                 # What a bundle gives along with the new owner stays.
-                given = {"from_bundle": False} if changes.actor.channel == Channel.COMMAND else {}
+                given = {"from_bundle": False} if rows.is_applying(changes) else {}
                 rows.remove(changes, model.objects.filter(resource=resource, **given))
+        if resource.scopes and not old.scopes:
+            # These were given while there were no scopes to name. Now they would cover all of them.
+            unnamed = [one for one in resource.uma_policies.filter(from_bundle=False) if not one.scopes]
+            uma_policies.delete_all(changes, unnamed)
         if (old.scopes, old.type) != (resource.scopes, resource.type):
             rescoped[resource.pk] = resource
             if (

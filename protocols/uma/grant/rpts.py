@@ -87,7 +87,9 @@ def held_in(catalog: Catalog, held: Authorization) -> list[Permission]:
     return permissions
 
 
-def earlier(call: Call, text: str | None, login: Login, server: str) -> Authorization | None:
+def earlier(
+    call: Call, text: str | None, login: Login, server: str, *, strict: bool = False
+) -> Authorization | None:
     """What an earlier RPT brings along. One that has ended, or is another's, brings nothing.
 
     That is no error, because keycloak-js sends its last RPT to whichever audience it asks next.
@@ -97,7 +99,7 @@ def earlier(call: Call, text: str | None, login: Login, server: str) -> Authoriz
     try:
         signing.read(call.snapshot, text, _KINDS, allow_expired=True)
     except InvalidToken as error:
-        status, code = (400, "invalid_grant") if is_strict(login.client) else (403, "invalid_rpt")
+        status, code = (400, "invalid_grant") if strict else (403, "invalid_rpt")
         raise OAuthError(status, code, f"The rpt is not valid. {error.message}") from None
     try:
         token = tokens.verify(call.snapshot, text, _KINDS)

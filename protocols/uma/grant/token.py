@@ -42,7 +42,7 @@ def grant(call: Call) -> Any:
     server = ticket.server if ticket else _audience(call)
     grounds = party.grounds(server, ticket.claims if ticket else {})
     catalog = Catalog(call.snapshot, server.id)
-    earlier = rpts.earlier(call, call.form.get("rpt"), login, server.id)
+    earlier = rpts.earlier(call, call.form.get("rpt"), login, server.id, strict=strict)
     asks = _asks(call, party, catalog, ticket, has_rpt=earlier is not None)
     new, old = _limited(
         wanted_by(asks, grounds), rpts.held_in(catalog, earlier) if earlier else [], options.limit

@@ -273,3 +273,19 @@ def test_an_entity_cannot_overwrite_a_registration(app):
 def test_mistakes_in_a_bundle_are_reported(tmp_path, old, new, message):
     with pytest.raises(BundleError, match=message):
         load_bundle(write_bundle(tmp_path / "test", REALM.replace(old, new)))
+
+
+def test_a_bundle_hands_a_resource_and_its_shares_from_a_dropped_user_to_another(app):
+    app.apply(REALM)
+    app.apply(REALM.replace("  - {username: alice}\n", "").replace("owner: alice", "owner: carol"))
+    assert app.permits("user:bob", "view", "album:a")
+    assert not app.permits("user:alice", "edit", "album:a")
+    assert UmaPolicy.objects.count() == 1
+
+
+def test_apply_brings_back_no_share_that_its_owner_withdrew(app):
+    app.apply(REALM)
+    with app.changing() as changes:
+        shares.replace(changes, resource(), "user:bob", [])
+    app.apply(REALM.replace("name: A,", "name: B,"))
+    assert not app.permits("user:bob", "view", "album:a")

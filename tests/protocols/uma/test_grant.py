@@ -253,3 +253,10 @@ def test_many_permissions_take_as_many_queries_as_a_few(app, uma):
         counts.append(len(queries))
     assert counts[1] <= counts[0]
     assert len(held(uma.grant())) == 306
+
+
+def test_permissive_mode_opens_no_owner_managed_resource(app, uma):
+    app.apply(REALM + "keycloak: {rs: {enforcement: permissive}}\n")
+    assert held(uma.grant(permission="Vault")) == {"vault": []}
+    for permission in ("a", "note", "resource-type-any:album", "resource-type-instance:album"):
+        assert held(uma.grant(permission=permission)) == {}, permission

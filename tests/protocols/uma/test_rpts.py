@@ -59,10 +59,16 @@ def test_an_rpt_of_another_user_client_or_audience_or_an_expired_one_adds_nothin
 def test_a_permission_never_grows_with_its_resource(uma):
     uid = uma.protection("POST", "resource_set", {"name": "N", "ownerManagedAccess": True}).json()["_id"]
     uma.share(uid, None, owner=None)
+    assert uma.protection("POST", f"uma-policy/{uid}", {"name": "p", "users": ["bob"]}).status_code == 200
     rpt = uma.rpt(permission=[uid, "News"])
     assert by_id(uma.introspect(rpt, "rs")["permissions"]) == {uid: []} | NEWS
-    uma.protection("PUT", f"resource_set/{uid}", {"type": "public", "scopes": ["view"]})
+    uma.protection(
+        "PUT",
+        f"resource_set/{uid}",
+        {"type": "public", "scopes": ["view", "edit"], "ownerManagedAccess": True},
+    )
     assert by_id(uma.introspect(rpt, "rs")["permissions"]) == NEWS
+    assert held(uma.grant(permission=uid)) == {uid: ["view"]}
     uma.protection("DELETE", "resource_set/news")
     assert uma.introspect(rpt, "rs") == {"active": False}
 

@@ -20,7 +20,7 @@ from authzserver.directory.models import (
 )
 from authzserver.realms.models import Realm
 from policies.keycloak.spec import each_policy
-from policies.roles import covering
+from policies.roles import covering, lineage
 
 _BATCH = 2000
 
@@ -32,10 +32,14 @@ def released(realm: Realm, deleted: Sequence[Record]) -> Iterator[list[Record]]:
     if isinstance(deleted[0], Role):
         yield from _without_roles(realm, {record.key for record in deleted})
         return
+    refs = {ref for record in deleted if (ref := _ref(record))}
     if isinstance(deleted[0], Group):
-        paths = {record.key for record in deleted}
+        paths, graph = {record.key for record in deleted}, role_graph(realm)
+        # An outer group without a record of its own ends with its last subgroup.
+        paths |= {outer for path in paths for outer in lineage(path) if not graph.declares_group(outer)}
+        refs = {f"group:{path}" for path in paths}
         yield from _accounts_without(realm, "groups", "group", paths)
-    yield from _entities_without(realm, {ref for record in deleted if (ref := _ref(record))})
+    yield from _entities_without(realm, refs)
 
 
 def _check_keycloak_policies(realm: Realm, deleted_groups: set[str]) -> None:
@@ -55,7 +59,7 @@ def _check_keycloak_policies(realm: Realm, deleted_groups: set[str]) -> None:
 def _ref(record: Record) -> str:
     if isinstance(record, Entity):
         return "" if ":" in record.type else f"{record.type}:{record.uid}"
-    return f"{record.kind}:{record.key}" if isinstance(record, Account | Group) else ""
+    return f"{record.kind}:{record.key}" if isinstance(record, Account) else ""
 
 
 def _without_roles(realm: Realm, deleted: set[str]) -> Iterator[list[Record]]:

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import msgspec
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from msgspec.structs import replace
 
 from authzserver.batches import batched
 from authzserver.database.rows import insert_rows, room_for_bulk
 from authzserver.decisions.impact import Impact, Rehearsal
+from authzserver.directory.models import Entity, Group, entity_key
 from authzserver.realms.changes import Actor, Changes, changing
 from authzserver.realms.differences import carry_over, remembered
 from authzserver.realms.kinds import KINDS, Kind, Values
@@ -19,6 +21,8 @@ from authzserver.realms.models import AppliedRecord, Channel, Realm
 from authzserver.realms.settings import apply_settings
 from authzserver.realms.versions import publish
 from policies import Bundle
+from policies.bundle.spec import BundleSpec, GroupSpec
+from policies.roles import RoleGraph
 
 #: Told the section and how many of its records are done.
 Progress = Callable[[str, int], None]
@@ -88,30 +92,53 @@ def _apply_policies(changes: Changes, bundle: Bundle, force: bool) -> None:
 
 
 def _apply_directory(changes: Changes, bundle: Bundle, force: bool, progress: Progress) -> None:
+    spec = _with_outer_groups(changes.realm, bundle)
     # Deleting first frees usernames and keys. Roles and groups go last, when the bundle's records let go.
     for kind in reversed(KINDS):
         if not kind.vocabulary:
-            _delete_dropped(changes, kind, bundle)
+            _delete_dropped(changes, kind, spec)
     for kind in KINDS:
         done = 0
         # Roles include each other in any order, so they are written together.
-        for batch in batched(kind.wanted(bundle.spec), 10**9 if kind.vocabulary else _BATCH):
+        for batch in batched(kind.wanted(spec), 10**9 if kind.vocabulary else _BATCH):
             _write_changed(changes, kind, batch, force)
             progress(kind.section, done := done + len(batch))
     for kind in reversed(KINDS):
         if kind.vocabulary:
-            _delete_dropped(changes, kind, bundle)
+            _delete_dropped(changes, kind, spec)
 
 
-def _delete_dropped(changes: Changes, kind: Kind, bundle: Bundle) -> None:
+def _with_outer_groups(realm: Realm, bundle: Bundle) -> BundleSpec:
+    """A dropped group that a subgroup still declares is emptied. Deleting it would take its members out."""
+    spec = bundle.spec
+    graph = RoleGraph({}, spec.groups)
+    applied = AppliedRecord.objects.filter(realm=realm, kind=Group.kind).values_list("key", flat=True)
+    outer = {path: GroupSpec() for path in applied if path not in spec.groups and graph.declares_group(path)}
+    return replace(spec, groups=spec.groups | outer)
+
+
+def _delete_dropped(changes: Changes, kind: Kind, spec: BundleSpec) -> None:
     applied = AppliedRecord.objects.filter(realm=changes.realm, kind=kind.model.kind)
     dropped = set(applied.values_list("key", flat=True).iterator())
     if dropped:
-        dropped.difference_update(map(kind.model.key_of, kind.wanted(bundle.spec)))
+        dropped.difference_update(map(kind.model.key_of, kind.wanted(spec)))
+    if dropped and kind.model is Entity:
+        _refuse_orphans(spec, dropped)
     for keys in batched(sorted(dropped), _BATCH):
         records = kind.model.find(changes.realm.pk, keys).values()
         kind.delete_all(changes, [record for record in records if record.from_bundle])
         applied.filter(key__in=keys).delete()
+
+
+def _refuse_orphans(spec: BundleSpec, dropped: set[str]) -> None:
+    """The children would lose an ancestor that the bundle, and so its tests, still give them."""
+    for child in spec.entities:
+        for parent in child.parents:
+            if entity_key(parent) in dropped:
+                raise ValidationError(
+                    f"the bundle drops {parent}, but still names it as a parent of {child.type}:{child.id}. "
+                    "Keep the entity, or take it out of parents too."
+                )
 
 
 def _write_changed(changes: Changes, kind: Kind, batch: list[Values], force: bool) -> None:

@@ -140,3 +140,45 @@ def test_two_users_can_swap_names_and_two_clients_keys(app):
     app.apply(bundle("a", "b"))
     app.apply(bundle("b", "a"))
     assert dict(User.objects.values_list("uid", "username")) == {"1": "b", "2": "a"}
+
+
+GUARDED = (
+    CLIENT
+    + """
+roles: {reader: {}}
+policies:
+  - id: docs
+    rules:
+      - {permit: "*"}
+      - {deny: write, when: "'/guests' in subject.groups || 'folder:vault' in resource.ancestors"}
+      - {deny: skim, roles: reader}
+"""
+)
+
+
+def test_a_group_that_a_subgroup_still_declares_keeps_its_members_and_loses_its_roles(app):
+    bundle = GUARDED + "users: [{username: ann, groups: [/guests]}]\n"
+    app.apply(bundle + "groups: {/guests: {roles: [reader]}, /guests/press: {}}")
+    assert not app.permits("user:ann", "skim", "doc:1")
+    app.apply(bundle + "groups: {/guests/press: {}}")
+    assert not app.permits("user:ann", "write", "doc:1")
+    assert app.permits("user:ann", "skim", "doc:1")
+    assert str(app.apply(bundle + "groups: {/guests/press: {}}")) == "test: no changes"
+
+
+def test_a_group_that_only_a_deleted_subgroup_declared_loses_its_members(app):
+    app.apply(GUARDED + "groups: {/guests/press: {}}")
+    with app.changing() as changes:
+        store.save(changes, User(uid="ben", username="ben", groups=["/guests"]))
+    app.apply(GUARDED)
+    assert User.objects.get().groups == []
+
+
+def test_an_entity_is_not_deleted_while_the_bundle_names_it_as_a_parent(app):
+    child = "{type: doc, id: 1, parents: ['folder:vault']}"
+    app.apply(GUARDED + f"entities: [{{type: folder, id: vault}}, {child}]")
+    with pytest.raises(ApplyError, match=r"folder:vault.*doc:1"):
+        app.apply(GUARDED + f"entities: [{child}]")
+    assert not app.permits("user:ann", "write", "doc:1")
+    app.apply(GUARDED + "entities: [{type: doc, id: 1}]")
+    assert app.permits("user:ann", "write", "doc:1")

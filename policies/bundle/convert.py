@@ -124,7 +124,12 @@ def _struct(value: dict[str, Any], kind: Any, place: Place) -> Any:
     for key, item in value.items():
         if key not in fields:
             fix = did_you_mean(key, fields, f"the keys here are {', '.join(fields)}")
-            (place / key).report("unknown-key", f"{place.name} has an unknown key, {key}", fix)
+            message = f"{place.name} has an unknown key, {key}"
+            if _is_null(item):
+                # Such as {password:abc} or {password: ab,c}, so it may be a part of a secret.
+                message = f"{place.name} has an unknown key without a value"
+                fix = f"put a space after a key's colon, and quote text that holds , or {{; {fix}"
+            (place / key).report("unknown-key", message, fix)
         elif (converted := _convert(item, fields[key].type, place / key)) is not _BAD:
             arguments[fields[key].name] = converted
     lacking = [field for field in kind.fields if field.required and field.name not in arguments]

@@ -19,6 +19,10 @@ from policies.roles import RoleGraph
 
 
 def check_policies(parts: Sequence[Part], graph: RoleGraph) -> None:
+    for part in parts:
+        if "client" in part.spec.subject_types:
+            # The guards ask about a calling client by this type. It would get the roles of a namesake.
+            (part.place / "subject_types").report("reserved-type", "the type client names clients, not users")
     ids = Unique("policy id")
     for place, policy in each(parts, "policies"):
         ids.add(policy.id, place)
@@ -82,6 +86,7 @@ def _check_policy(policy: PolicySpec, graph: RoleGraph, place: Place) -> None:
             (place / "resource").report(
                 "reserved-type", f"types that start with {RESERVED_PREFIX} are reserved"
             )
+    _check_lists(policy, ["resource"], place)
     scope = _Scope(policy, place)
     scope.condition(policy.when, place / "when")
     ids = Unique("rule id")
@@ -97,6 +102,7 @@ def _check_rule(rule: RuleSpec, scope: _Scope, graph: RoleGraph, place: Place) -
         )
     if any("*" in action and action != "*" for action in rule.actions):
         place.report("bad-pattern", "an action is a whole name, or * for every action", "list the actions")
+    _check_lists(rule, ["permit", "deny", "relation"], place)
     check_roles(listed(rule.roles), graph, place / "roles")
     scope.condition(rule.when, place / "when")
     for key, notices in (("obligations", rule.obligations), ("advice", rule.advice)):
@@ -104,6 +110,15 @@ def _check_rule(rule: RuleSpec, scope: _Scope, graph: RoleGraph, place: Place) -
         for position, notice in numbered(notices):
             ids.add(notice.id, place / key / position)
             _check_notice(notice, scope, place / key / position)
+
+
+def _check_lists(spec: PolicySpec | RuleSpec, keys: list[str], place: Place) -> None:
+    """`deny: read, write` would name one action that nobody asks for, and so deny nothing."""
+    for key in keys:
+        if isinstance(names := getattr(spec, key), str) and "," in names:
+            meant = ", ".join(name.strip() for name in names.split(","))
+            fix = f'write [{meant}], or ["{names}"] if it is one name'
+            (place / key).report("bad-list", f"{key} holds a comma, but is not a list", fix)
 
 
 def _check_notice(notice: NoticeSpec, scope: _Scope, place: Place) -> None:

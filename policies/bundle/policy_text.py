@@ -4,12 +4,13 @@ Users and clients may hold secrets in plain text. None of that is kept with a po
 """
 
 import io
+import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import msgspec
 from msgspec.structs import replace
-from ruamel.yaml import YAML, MappingNode
+from ruamel.yaml import YAML, MappingNode, SafeRepresenter
 
 from policies.bundle.examples import run_examples
 from policies.bundle.merging import Part, each
@@ -24,13 +25,21 @@ POLICY_KEYS = frozenset(PolicyKeys.__struct_fields__)
 _HARMLESS = POLICY_KEYS | {"$schema"}
 
 
+class _Representer(SafeRepresenter):
+    def represent_scalar(self, tag: Any, value: Any, style: Any = None, anchor: Any = None) -> Any:
+        # Only between double quotes is a NEL escaped. Elsewhere it reads back as a space.
+        return super().represent_scalar(tag, value, '"' if "\x85" in value else style, anchor)
+
+
 def dump_yaml(data: Any) -> str:
     """YAML that the loader reads back to the same data."""
     yaml = YAML(typ="safe", pure=True)
+    yaml.Representer = _Representer
     yaml.default_flow_style = False
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     yaml.representer.ignore_aliases = lambda _: True
-    yaml.width = 120
+    # The emitter can lose spaces where it folds a long line.
+    yaml.width = sys.maxsize
     yaml.indent(mapping=2, sequence=4, offset=2)
     stream = io.StringIO()
     yaml.dump(data, stream)
@@ -96,9 +105,14 @@ def _cut(text: str, parts: Sequence[Part]) -> str | None:
 
 def _without_trailing_comments(section: str) -> str:
     lines = section.split("\n")
-    while lines[-1].startswith("#") or not lines[-1].strip():
-        lines.pop()
-    return "\n".join(lines) + "\n"
+    end = len(lines)
+    for number in reversed(range(end)):
+        if not lines[number].lstrip().startswith("#") and lines[number].strip():
+            break
+        # An indented # may be text of a block scalar, unless a comment at the margin comes before it.
+        if lines[number].startswith("#"):
+            end = number
+    return "\n".join(lines[:end]).rstrip("\n") + "\n"
 
 
 def _has_anchor(node: Any) -> bool:

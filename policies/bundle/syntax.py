@@ -16,7 +16,7 @@ _MOST_REPEATED_VALUES = 200_000
 _NULLS = frozenset({"", "~", "null", "Null", "NULL"})
 _BOOLEANS = {"true": True, "True": True, "TRUE": True, "false": False, "False": False, "FALSE": False}
 _INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,999})")
-_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?")
+_DECIMAL = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE]([0-9]{1,2}|[-+][0-9]{1,3}))?")
 _TAG = re.compile(r"(&\S+\s+)?!")
 
 
@@ -70,6 +70,8 @@ def compose(text: str) -> list[Any]:
         mark = getattr(error, "problem_mark", None)
         line = mark.line + 1 if mark else text.count("\n", 0, getattr(error, "position", 0)) + 1
         message = getattr(error, "problem", None) or str(error).partition("\n")[0]
+        # What follows a * or a ! may be a password that lacks its quotes.
+        message = re.sub(r"(undefined (alias|tag handle)) .*", r"\1", message)
         fix = "check the indentation, and quote text that holds ': ' or starts with one of * ! & { ["
         raise _Refused(line, "syntax", f"this is not valid YAML: {message}", fix) from None
 

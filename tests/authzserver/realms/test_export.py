@@ -56,6 +56,16 @@ def test_an_export_applies_to_the_same_decisions_and_holds_no_secret(app, tmp_pa
     assert not app.permits("user:ben", "read", "doc:q3")
 
 
+def test_unusual_values_are_read_back_as_they_were(app, tmp_path):
+    texts = ["a\x85b", "a\u2028 b\n", "x" * 130 + "  y", "1e100", "1e+100", "<<", "~"]
+    properties = {"numbers": [1e100, 5e-324, 10**30], **{text: text for text in texts}}
+    source = tmp_path / "test.json"
+    source.write_text(json.dumps({"users": [{"username": "ann", "properties": properties}]}))
+    app.apply(source)
+    export_realm("test", tmp_path / "out")
+    assert load_bundle(tmp_path / "out").spec.users[0].properties == properties
+
+
 def test_a_test_that_the_directory_has_outgrown_is_left_out_with_a_warning(app, tmp_path):
     app.apply(BUNDLE)
     with app.changing() as changes:

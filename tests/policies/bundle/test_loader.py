@@ -58,6 +58,10 @@ MISTAKES = [
     (RULE.format("when: user.id == 'a'"), 5, "bad-expression", "undeclared reference to 'user.id'"),
     (RULE.format("obligations: [{id: a, type: step-up}]"), 5, "missing-key", "acr_value"),
     (RULE.format("advice: [{id: a, attributes: {x: [{expr: now}]}}]"), 5, "bad-expression", "expr"),
+    ("policies:\n  - id: p\n    rules:\n      - deny: read, write", 4, "bad-list", "[read, write]"),
+    ("policies:\n  - id: p\n    resource: doc,folder", 3, "bad-list", "[doc, folder]"),
+    (RULE.format("relation: owner, editor"), 5, "bad-list", "[owner, editor]"),
+    ("subject_types: [user, client]", 1, "reserved-type", "client"),
     ("a: " + "[" * 100 + "]" * 100, 1, "too-deep", "64"),
 ]
 
@@ -145,6 +149,7 @@ def test_a_path_without_a_bundle_is_an_error(tmp_path, name, code):
     "text",
     [
         "users:\n  - {username: a, password: hunter2}\npolicies:\n- id: p\n#  password: hunter2\nroles:\n",
+        "roles:\npolicies:\n- id: p\n#users:\n  #- {username: a, password: hunter2}\nclients:\n",
         "{users: [{username: a, password: hunter2}], policies: [{id: p}]}",
         "users: [{username: &n p, password: hunter2}]\npolicies: [{id: *n}]\n",
         "users: [{username: a, password: hunter2}]\n---\npolicies: [{id: p}]\n",
@@ -154,6 +159,18 @@ def test_the_stored_text_of_policies_holds_no_secret_and_reads_back(tmp_path, te
     bundle = load_bundle(write_bundle(tmp_path / "realm", text))
     assert "hunter2" not in str(bundle.policy_files)
     assert load_policies("realm", bundle.policy_files, RoleGraph({}, {})).document == bundle.document
+
+
+@pytest.mark.parametrize("written", [" *hunter2", " !hunter2!x", "hunter2", " {hunter2}", " a,hunter2"])
+def test_a_secret_that_lacks_its_quotes_is_not_repeated_in_the_error(tmp_path, written):
+    problems = problems_of(write_bundle(tmp_path / "realm", f"users: [{{username: a, password:{written} }}]"))
+    assert "hunter2" not in str(problems)
+    assert "quote" in str(problems)
+
+
+def test_a_name_in_a_list_may_hold_a_comma(tmp_path):
+    text = "policies: [{id: p, rules: [{deny: ['a, b']}]}]"
+    assert load_bundle(write_bundle(tmp_path / "realm", text)).spec.policies[0].rules[0].actions == ["a, b"]
 
 
 def test_a_failing_test_says_what_happened(tmp_path):

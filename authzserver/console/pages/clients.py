@@ -38,7 +38,7 @@ class ClientForm(RecordForm):
     layout = {
         "": ("uid", "enabled", "key", "secret", "scopes"),
         "Access": ("roles", "groups", "properties"),
-        "OAuth": ("grants", "redirect_uris", "post_logout_redirect_uris", "web_origins"),
+        "OAuth": ("grants", "pkce", "redirect_uris", "post_logout_redirect_uris", "web_origins"),
         "Tokens": (
             "default_scopes",
             "optional_scopes",
@@ -66,6 +66,7 @@ class ClientForm(RecordForm):
         required=False,
         widget=widgets.UnfoldAdminCheckboxSelectMultipleWidget,
     )
+    pkce = fields.menu("PKCE", Client._meta.get_field("pkce").choices)
     redirect_uris = fields.Lines("Redirect URIs", "One on each line.")
     post_logout_redirect_uris = fields.Lines("Redirect URIs after logout")
     web_origins = fields.Lines("Web origins")

@@ -182,7 +182,7 @@ def test_a_policy_is_edited_previewed_saved_and_rolled_back(server, admin):
     sees(admin, "Version 2 is active.")
     assert not jerry_reads()
 
-    follow(admin, "History")
+    admin.get_by_role("link", name="History", exact=True).click()
     sees(admin, "Keep Jerry out")
     follow(admin, "Version 1")
     follow(admin, "Roll back to this version")

@@ -15,15 +15,16 @@ def test_a_refusal_waits_for_the_owner_whose_answer_holds_over_every_protocol(ap
     assert (refused["error"], refused["error_description"]) == ("access_denied", "request_submitted")
     delete, view = uma.rows("alice", granted="false", returnNames="true")
     assert view == {
-
-            "id": view["id"],
-            "owner": "u-1",
-            "resource": "a",
-            "scope": "view",
-            "requester": "u-2",
-            "granted": False
-        ,
-        "ownerName": "alice", "resourceName": "Album", "scopeName": "view", "requesterName": "bob",
+        "id": view["id"],
+        "owner": "u-1",
+        "resource": "a",
+        "scope": "view",
+        "requester": "u-2",
+        "granted": False,
+        "ownerName": "alice",
+        "resourceName": "Album",
+        "scopeName": "view",
+        "requesterName": "bob",
     }
     assert error(decide(uma, view["id"], True, "bob")) == (403, "not_authorised")
     assert not app.permits("user:u-2", "view", "album:a")

@@ -1,5 +1,6 @@
 import pytest
 
+from authzserver import demo
 from authzserver.directory import store
 from authzserver.directory.models import Role, User
 from authzserver.errors import HttpError
@@ -115,3 +116,11 @@ def test_an_export_reads_back_in_the_order_that_was_published(realm, tmp_path):
     version = publish_draft(realm, ANN, files, base=1)
     export_realm("test", tmp_path / "out")
     assert load_bundle(tmp_path / "out").document == version.document
+
+
+@pytest.mark.parametrize("bundle", demo.bundles(), ids=lambda path: path.name)
+def test_the_policies_of_every_example_can_be_edited_as_they_are(app, bundle):
+    app.apply(bundle)
+    realm = Realm.objects.get()
+    active = realm.active_version()
+    assert check_draft(realm, active.files).document == active.document

@@ -12,6 +12,8 @@ from policies.decision import MISSING_ATTRIBUTE, PROCESSING_ERROR, EvaluationErr
 from policies.facts import Facts
 
 _SCALARS = (str, bool)
+_LONGEST_CHAIN = 32
+_TOO_DEEP = f"variables depend on each other more than {_LONGEST_CHAIN} deep"
 
 
 class Variables:
@@ -27,6 +29,8 @@ class Variables:
             raise CompileError(f"there is no variable {name}", _likely(name, self._sources))
         if name in self._compiling:
             raise CompileError(f"variables depend on each other: {' -> '.join([*self._compiling, name])}")
+        if len(self._compiling) > _LONGEST_CHAIN:
+            raise CompileError(_TOO_DEEP)
         if name not in self._compiled:
             self._compiling.append(name)
             try:
@@ -53,6 +57,9 @@ class Expression:
         self._scope = known = variables or Variables({})
         #: The variables that it names itself.
         self.variables = {path[1]: known.get(path[1]) for path in paths if path[0] == "vars"}
+        self._chain: int = max([used._chain + 1 for used in self.variables.values()], default=0)
+        if self._chain > _LONGEST_CHAIN:
+            raise CompileError(_TOO_DEEP)
         self._native = native.build(self.tree, lambda name: self.variables[name]._as_variable())
 
     def __str__(self) -> str:
@@ -99,6 +106,8 @@ class Expression:
     def interpret(self, facts: Facts) -> Any:
         """The value by the CEL runtime alone: the reference for the closures."""
         data, complaint = inputs.gather(facts, self._reads, self._tests)
+        if complaint:
+            data, complaint = inputs.gather_closely(facts, self.tree)
         values = {name: variable._remembered(facts) for name, variable in self.variables.items()}
         # A variable that failed is left out, so that it is an error exactly where it is used.
         data["vars"] = {name: value for name, value in values.items() if not isinstance(value, Fault)}

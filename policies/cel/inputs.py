@@ -1,11 +1,11 @@
 """What conditions see of a decision's facts. The runtime is handed only the parts that are read."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import Any
 
 from policies.cel.runtime import oddity
-from policies.cel.tree import Path
+from policies.cel.tree import Call, Has, Items, Maybe, Opaque, Path, Read, Tree
 from policies.facts import Facts
 
 FIELDS = {
@@ -63,6 +63,49 @@ def gather(facts: Facts, reads: Iterable[Path], tests: Iterable[Path]) -> tuple[
             complaint = f"what it reads of {root} holds {odd}"
             del variables[root]
     return variables, complaint
+
+
+def gather_closely(facts: Facts, tree: Tree) -> tuple[dict[str, Any], str]:
+    """As `gather`, less the values of a map that cannot matter. Slower, so it follows a complaint."""
+    needs = [need for need in _needs(facts, tree) if need.path[0] != "vars"]
+    reads = [need.path for need in needs if not isinstance(need, Has)]
+    return gather(facts, reads, [need.path for need in needs if isinstance(need, Has)])
+
+
+def _needs(facts: Facts, tree: Tree) -> Iterator[Read | Maybe | Has]:
+    match tree:
+        case Read() | Maybe() | Has():
+            yield tree
+        case Call("_[_]" | "_[?_]", (Read(path), Read(key))) if _keys(facts, path):
+            name = _value(facts, key)
+            yield from (Read((*path, name) if isinstance(name, str) else path), Read(key))
+        case Call(_, children) | Items(children) | Opaque(children):
+            for position, child in enumerate(children):
+                path = child.path if isinstance(child, Read) and position == _seen_by_keys(tree) else ()
+                if path and (keys := _keys(facts, path)):
+                    yield from (Has((*path, name)) for name in keys)
+                else:
+                    yield from _needs(facts, child)
+
+
+def _seen_by_keys(tree: Tree) -> int | None:
+    """The position of the operand of which only the keys matter, if it is a map."""
+    if isinstance(tree, Call):
+        return {"size": 0, "@in": 1}.get(tree.function)
+    return 0 if isinstance(tree, Opaque) and tree.name else None
+
+
+def _value(facts: Facts, path: Path) -> Any:
+    if path[0] == "vars":
+        return ABSENT
+    reached, value = follow(facts, path)
+    return value if reached == path else ABSENT
+
+
+def _keys(facts: Facts, path: Path) -> list[str]:
+    """No keys, unless `path` leads to a map of the request's whose keys are text."""
+    value = _value(facts, path) if path[0] == "context" or len(path) > 1 else ABSENT
+    return list(value) if isinstance(value, dict) and all(isinstance(key, str) for key in value) else []
 
 
 def _put(variables: dict[str, Any], path: Path, value: Any) -> None:

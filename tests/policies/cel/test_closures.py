@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from policies import Action, Entity, Request
 from policies.cel.expression import Expression, Variables
+from policies.cel.inputs import gather_closely
 from policies.cel.runtime import CompileError, Program, RunError
 from policies.decision import EvaluationError
 from policies.facts import Facts, Resource, Subject
@@ -92,6 +93,10 @@ def by_the_runtime(source, subject, resource, action, context):
         "action": {"name": "a", "properties": action},
         "context": context,
     }
+    return run(source, variables)
+
+
+def run(source, variables):
     try:
         value = Program(source).run(variables)
     except RunError:
@@ -129,6 +134,25 @@ def test_a_variable_means_what_its_text_would(one, other, form, first, second):
     expression = compiled(form.format("vars.x", "vars.y"), {"x": one, "y": other})
     maps = first, second, first, second
     assert by_the_product(expression, *maps) == by_the_runtime(inlined, *maps)
+
+
+WHOLES = st.sampled_from(["context", "context.a", "resource.properties"])
+THROUGH_A_MAP = st.builds(
+    str.format,
+    st.sampled_from(
+        ["{0}[{1}] == 1", "{0}[?{1}].hasValue()", "{1} in {0}", "size({0}) == 1", "{0}.exists(k, k == {1})"]
+    ),
+    WHOLES,
+    st.sampled_from(["action.name", "context.b"]),
+)
+
+
+@settings(max_examples=300)
+@given(THROUGH_A_MAP, THROUGH_A_MAP | TESTS, MAPS, MAPS)
+def test_the_values_that_are_left_out_of_a_map_do_not_matter(one, other, first, second):
+    source, maps = f"({one}) == ({other})", (first, second, second, first)
+    variables, _ = gather_closely(facts_of(*maps), compiled(source).tree)
+    assert run(source, variables) == by_the_runtime(source, *maps)
 
 
 @pytest.mark.parametrize("form", ["{} == {}", "{} != {}", "{} < {}", "{} >= {}", "{} in {}", "{}.within({})"])

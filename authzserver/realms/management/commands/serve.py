@@ -1,5 +1,6 @@
 import os
 import threading
+import traceback
 from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
@@ -78,6 +79,9 @@ class Command(base.Command):
             self.apply(self.load([path]))
         except (CommandError, DatabaseError) as error:
             self.warn(f"{path} was not applied: {error}. The last good policy keeps serving.")
+        except Exception:
+            # Or the watcher would end, and later edits would be ignored.
+            self.warn(f"{traceback.format_exc()}{path} was not applied. The last good policy keeps serving.")
         finally:
             connections.close_all()
 

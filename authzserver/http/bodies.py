@@ -16,6 +16,8 @@ T = TypeVar("T")
 _MAX_BYTES: int = settings.AUTHZ_MAX_BODY_BYTES
 _MAX_DEPTH: int = settings.AUTHZ_MAX_DEPTH
 _MAX_DECISIONS: int = settings.AUTHZ_MAX_DECISIONS
+#: Every decision may read and echo all of its inputs, so a small body can stand for a great deal of work.
+MOST_EXPANDED_BYTES = 16 * _MAX_BYTES
 _ONE_KIND_OF_BRACKET = bytes.maketrans(b"[]", b"{}")
 _ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'{}[]"'))
 # NUL, or half of a surrogate pair.
@@ -67,6 +69,11 @@ def parse_json(body: bytes) -> Any:
 def check_decision_count(count: int) -> None:
     if count > _MAX_DECISIONS:
         raise BadRequest(f"The request asks for more than the limit of {_MAX_DECISIONS} decisions.")
+
+
+def check_expanded_size(size: int) -> None:
+    if size > MOST_EXPANDED_BYTES:
+        raise BadRequest(f"The request expands to more than the limit of {MOST_EXPANDED_BYTES} bytes.")
 
 
 _ANY = msgspec.json.Decoder()

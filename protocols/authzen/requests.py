@@ -6,8 +6,15 @@ import msgspec
 from msgspec import UNSET, Raw, Struct, UnsetType
 
 from authzserver.errors import BadRequest
-from authzserver.http.bodies import check_decision_count, checked_json, decode_json, read_body
-from authzserver.http.messages import Environ, media_type
+from authzserver.http.bodies import (
+    MOST_EXPANDED_BYTES,
+    check_decision_count,
+    check_expanded_size,
+    checked_json,
+    decode_json,
+    read_body,
+)
+from authzserver.http.messages import Environ, encode_json, media_type
 from policies import Action, Entity, Request
 
 Semantic = Literal["execute_all", "deny_on_first_deny", "permit_on_first_permit"]
@@ -93,7 +100,19 @@ def batch(body: bytes) -> tuple[list[Request | str], Semantic]:
             )
         else:
             items.append(Request(who, does, what, context if item.context is UNSET else item.context))
+    if len(items) * len(body) > MOST_EXPANDED_BYTES:
+        check_expanded_size(_repeated_bytes(items, (subject, action, resource, context)))
     return items, asked.options.evaluations_semantic
+
+
+def _repeated_bytes(items: list[Request | str], defaults: tuple[object, ...]) -> int:
+    sizes = {id(default): len(encode_json(default)) for default in defaults}
+    return sum(
+        sizes.get(id(member), 0)
+        for item in items
+        if isinstance(item, Request)
+        for member in (item.subject, item.action, item.resource, item.context)
+    )
 
 
 def _default_entity(given: _DefaultEntity | UnsetType) -> Entity | None:

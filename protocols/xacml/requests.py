@@ -4,11 +4,10 @@ from collections.abc import Collection, Iterable, Sequence
 from itertools import product
 from typing import Any
 
-from django.conf import settings
 from msgspec import Raw, Struct
 
 from authzserver.errors import BadRequest
-from authzserver.http.bodies import check_decision_count
+from authzserver.http.bodies import MOST_EXPANDED_BYTES, check_decision_count, check_expanded_size
 from authzserver.http.messages import encode_json
 from policies import Action, Entity, Fault, Request
 from policies.decision import PROCESSING_ERROR, SYNTAX_ERROR
@@ -20,8 +19,6 @@ from protocols.xacml.categories import Part, Translator, gathered
 from protocols.xacml.subjects import identified
 from protocols.xacml.wire import Reference, SentRequest, listed
 
-# Every decision may read and echo all of its categories, so a small body can stand for a great deal of work.
-_MOST_EXPANDED_BYTES: int = 16 * settings.AUTHZ_MAX_BODY_BYTES
 _NO_ACTION = Action("")
 _NO_RESOURCE = Entity("", "")
 
@@ -56,7 +53,7 @@ class Batch:
         check_decision_count(len(references))
         parts = Translator(user_type, with_bags=with_bags).parts(self.sent)
         selections = _resolved(references, parts) if references else [parts]
-        if len(selections) * len(body) > _MOST_EXPANDED_BYTES or not self._add_simple(selections):
+        if len(selections) * len(body) > MOST_EXPANDED_BYTES or not self._add_simple(selections):
             self._expand(parts, selections)
         if subject_attribute:
             self.requests = [identified(request, subject_attribute) for request in self.requests]
@@ -170,8 +167,7 @@ def _check_limits(parts: Iterable[Part], selections: Iterable[list[Part] | Fault
         check_decision_count(decisions := decisions + count)
         for group, width in zip(groups, widths, strict=True):
             size += count // width * sum(sizes[id(part)] for part in group)
-    if size > _MOST_EXPANDED_BYTES:
-        raise BadRequest(f"The request expands to more than the limit of {_MOST_EXPANDED_BYTES} bytes.")
+    check_expanded_size(size)
 
 
 def _bags(parts: Iterable[Part]) -> tuple[Attribute, ...]:

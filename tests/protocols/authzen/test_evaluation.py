@@ -160,6 +160,16 @@ def test_a_bom_unknown_members_and_an_escaped_backslash_are_fine(server):
     assert (response.json(), response.headers["X-Request-ID"]) == ({"decision": True}, "r-2")
 
 
+@pytest.mark.parametrize("member", ["subject", "action", "resource", "context"])
+def test_a_default_counts_once_for_each_item_that_uses_it(server, member):
+    small = READ.get(member, {})
+    body = READ | {member: small | {"properties": {"text": "x" * 100_000}}}
+    refused = post(server, body | {"evaluations": [{}] * 1000}, MANY)
+    assert refused.status_code == 400
+    assert "expands to more than" in refused.json()
+    assert post(server, body | {"evaluations": [{}, {member: small}] * 500}, MANY).status_code == 200
+
+
 def test_the_limits_hold_exactly(server):
     def nested(depth):
         return READ | {"context": {"a": json.loads("[" * (depth - 2) + "]" * (depth - 2)), "b": '"[' * 99}}

@@ -156,7 +156,7 @@ def _write_changed(changes: Changes, kind: Kind, batch: list[Values], force: boo
                 f"the {model.kind} {record} was made at run time. Take it over with apply --force."
             )
         values, content = wanted[key]
-        carry_over(record, values, before.get(key) if record.from_bundle else None, content)
+        carry_over(record, values, before.get(key) if record.from_bundle and kind.merged else None, content)
         record.from_bundle = True
         records.append(record)
     if (rivals := model.rivals(records)) and not force:

@@ -50,6 +50,8 @@ class Kind:
     exported: Callable[[Any], Any]
     #: Whether other records name these, so that they are created first and deleted last.
     vocabulary: bool = False
+    #: Whether a change in the bundle is merged with edits made since, rather than replacing them.
+    merged: bool = True
     save_all: Callable[[Changes, Any], None] = _save_checked
     delete_all: Callable[[Changes, Any], None] = store.delete_all
     #: Narrows a realm's records to those that `export` writes.
@@ -173,6 +175,8 @@ KINDS = [
         "uma_policies",
         bundles.uma_policies,
         attrgetter("spec"),
+        # A merge could empty a list, and an empty list of scopes or users restricts nothing.
+        merged=False,
         save_all=uma_policies.save_all,
         delete_all=uma_policies.delete_all,
     ),

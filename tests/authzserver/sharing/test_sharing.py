@@ -289,3 +289,15 @@ def test_apply_brings_back_no_share_that_its_owner_withdrew(app):
         shares.replace(changes, resource(), "user:bob", [])
     app.apply(REALM.replace("name: A,", "name: B,"))
     assert not app.permits("user:bob", "view", "album:a")
+
+
+def test_a_policy_that_both_the_bundle_and_its_owner_narrowed_is_not_widened(app):
+    bundle = REALM.replace("[edit], roles: [staff, family]", "[edit], roles: [staff], users: [alice, carol]")
+    app.apply(bundle)
+    with app.changing() as changes:
+        policy = UmaPolicy.objects.get()
+        policy.users = ["alice"]
+        uma_policies.save(changes, policy)
+    app.apply(bundle.replace("users: [alice, carol]", "users: [carol]"))
+    assert not app.permits("user:bob", "edit", "album:a")
+    assert app.permits("user:carol", "edit", "album:a")

@@ -116,7 +116,7 @@ class PasteForm(Form):
 
 def playground(request: ConsoleRequest) -> HttpResponse:
     snapshot = snapshots.latest(request.realm.name)
-    tab = format if (format := request.POST.get("format", "")) in settings.CONSOLE_FORMATS else ""
+    tab = sent if (sent := request.POST.get("format", "")) in settings.CONSOLE_FORMATS else ""
     pasted = {
         name: PasteForm(request.POST if tab == name else None, name) for name in settings.CONSOLE_FORMATS
     }

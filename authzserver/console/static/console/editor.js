@@ -80,6 +80,7 @@
       const line = area.value.slice(0, area.selectionStart).split("\n").at(-1);
       // Unlike setting the value, this keeps the browser's undo history.
       document.execCommand("insertText", false, `\n${line.match(/^ */)[0]}`);
+      area.parentElement.scrollLeft = 0;
     });
     on("click", "[data-add-file]", () => {
       const template = editor.querySelector("template");

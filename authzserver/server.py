@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
@@ -73,7 +74,7 @@ class Server:
             respawn_failed_workers=True,
             workers_kill_timeout=20,
             log_level=LogLevels.error,
-            log_dictconfig=settings.LOGGING | {"loggers": dict(settings.LOGGING["loggers"])},
+            log_dictconfig=deepcopy(settings.LOGGING),
             **self._tls,
         )
 

@@ -1,4 +1,4 @@
-"""Writes many rows at once. Django's own way costs several times what the database does."""
+"""Rows by plain SQL, for the paths on which Django's own way costs several times what the database does."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -10,6 +10,13 @@ from django.db import connection
 from django.db.models import JSONField, Model
 
 _BULK_CACHE_KIB = 128 * 1024
+
+
+def select_rows(statement: str, parameters: Sequence[Any]) -> list[Any]:
+    """A JSON column comes back as text."""
+    with connection.cursor() as cursor:
+        cursor.execute(statement, parameters)
+        return cursor.fetchall()
 
 
 def insert_rows(model: type[Model], columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

@@ -3,6 +3,9 @@
 from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING
 
+import msgspec
+
+from authzserver.database.rows import select_rows
 from authzserver.directory.models import Client, Entity, User
 from authzserver.realms.cache import Cached
 from authzserver.sharing.lookup import StoredSharing
@@ -29,10 +32,15 @@ class StoredClient(Subject, frozen=True, gc=False, kw_only=True):
 
 
 def _users(snapshot: "Snapshot", ids: list[str]) -> dict[str, StoredUser]:
-    columns = ("uid", "username", "properties", "roles", "groups", "enabled", "banned", "stamp")
+    statement = (
+        'SELECT uid, username, enabled, banned, stamp, properties, roles, "groups" '
+        f"FROM {User._meta.db_table} WHERE realm_id = %s AND uid IN ({', '.join(['%s'] * len(ids))})"
+    )
     found = {}
-    for row in User.objects.filter(realm_id=snapshot.realm_id, uid__in=ids).values_list(*columns):
-        uid, username, properties, held, member_of, enabled, banned, stamp = row
+    for uid, username, enabled, banned, stamp, *documents in select_rows(
+        statement, [snapshot.realm_id, *ids]
+    ):
+        properties, held, member_of = map(msgspec.json.decode, documents)
         roles, groups = snapshot.roles.membership(tuple(held), tuple(member_of))
         state = blocked(enabled=enabled, banned=banned)
         found[uid] = StoredUser(
@@ -70,7 +78,7 @@ def _entities(snapshot: "Snapshot", keys: list[str]) -> dict[str, EntityRecord]:
     return found
 
 
-USERS = Cached(_users, keyed_by="user", cleared_by={"role", "group"})
+USERS = Cached(_users, keyed_by="user", cleared_by={"role", "group"}, size_setting="AUTHZ_USER_CACHE_SIZE")
 CLIENTS = Cached(
     lambda snapshot, ids: clients_by(snapshot, "uid", ids), keyed_by="client", cleared_by={"role", "group"}
 )

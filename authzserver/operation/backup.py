@@ -124,7 +124,8 @@ def _require_empty(connection: Any) -> None:
 
 
 def _load(items: Iterator[Any], models: Any) -> int:
-    rows, table = 0, {}
+    rows = 0
+    table: dict[str, Any] = {}
     for is_row, group in groupby(items, key=lambda item: isinstance(item, list)):
         if is_row:
             rows += _insert(models.get_model(table["model"]), table["columns"], group)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from django.conf import settings
 
+from authzserver.database.rows import select_rows
 from authzserver.realms.models import Change, Realm
 from policies.cel.runtime import oddity
 
@@ -16,6 +17,7 @@ V = TypeVar("V")
 _KEYS_PER_QUERY = 5000
 _LONGEST_KEY = 600
 _UNKNOWN = object()
+_EPOCH = f"SELECT epoch FROM {Realm._meta.db_table} WHERE id = %s"
 
 
 class Cached(Generic[V]):
@@ -31,7 +33,9 @@ class Cached(Generic[V]):
         *,
         keyed_by: str = "",
         cleared_by: Collection[str] = (),
+        size_setting: str = "AUTHZ_CACHE_SIZE",
     ) -> None:
+        self._size_setting = size_setting
         self._fetch = fetch
         self._keyed_by = keyed_by
         self._cleared_by = cleared_by
@@ -57,13 +61,13 @@ class Cached(Generic[V]):
         return found
 
     def _keep(self, snapshot: "Snapshot", fetched: dict[str, V | None]) -> None:
-        if not Realm.objects.filter(pk=snapshot.realm_id, epoch=snapshot.epoch).exists():
+        if select_rows(_EPOCH, [snapshot.realm_id]) != [(snapshot.epoch,)]:
             snapshot.outdated = True
             return
         entries = snapshot.caches.setdefault(self, {})
         entries.update(fetched)
-        if len(entries) > settings.AUTHZ_CACHE_SIZE:
-            oldest = len(entries) - settings.AUTHZ_CACHE_SIZE * 3 // 4
+        if len(entries) > (most := getattr(settings, self._size_setting)):
+            oldest = len(entries) - most * 3 // 4
             snapshot.caches[self] = dict(islice(entries.copy().items(), oldest, None))
 
     def surviving(self, entries: dict[str, Any], changes: Iterable[tuple[str, str]]) -> dict[str, Any]:

@@ -36,9 +36,11 @@ def _alone_on_this_machine() -> Iterator[None]:
 @contextmanager
 def _alone_on_postgresql() -> Iterator[None]:
     """The lock has a connection of its own, and ends with it."""
+    import psycopg
+
     with (
         connection.wrap_database_errors,
-        connection.Database.connect(**connection.get_connection_params()) as holder,
+        psycopg.connect(**connection.get_connection_params()) as holder,
     ):
         holder.execute("SELECT pg_advisory_xact_lock(%s)", [_ADVISORY_LOCK])
         yield

@@ -37,7 +37,7 @@ def test_a_warm_decision_makes_no_query_and_a_batch_fetches_its_misses_together(
 
 
 def test_the_cache_is_bounded(app, settings):
-    settings.AUTHZ_CACHE_SIZE = 20
+    settings.AUTHZ_USER_CACHE_SIZE = 20
     app.apply(BUNDLE + "users: [{username: u7, roles: [reader]}]")
     items = [question(f"user:u{n}", "read", "doc:1") for n in range(100)]
     answers = app.http.post("/access/v1/evaluations", json={"evaluations": items}, headers=KEY).json()[

@@ -1,5 +1,6 @@
 """The `authzserver` command: Django's manage.py, installed."""
 
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -35,6 +36,9 @@ def main() -> None:
     if arguments == ["--version"]:
         print(version("authzserver"))
         return
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Names may hold characters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     os.environ["DJANGO_SETTINGS_MODULE"] = "authzserver.settings"
     try:
         if arguments[0] not in _WITHOUT_STORE and not {"-h", "--help"} & set(arguments):

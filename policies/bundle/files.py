@@ -87,6 +87,8 @@ def read_files(root: Path, problems: list[Problem]) -> dict[str, str]:
             continue
         try:
             texts[name] = decode(path.read_bytes())
+            if not texts[name] and name.lower().endswith((".yaml", ".yml")):
+                problems.append(Problem(str(path), 0, "empty-file", "this file is empty", warning=True))
         except OSError as error:
             problems.append(Problem(str(path), 0, "unreadable", str(error.strerror)))
         except UnicodeDecodeError as error:

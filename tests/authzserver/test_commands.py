@@ -48,6 +48,13 @@ def test_decide_explains(store):
     assert "`subject`" in store.run("decide", FIXTURES / "todo", input="{}", check=False).stderr
 
 
+def test_text_that_the_terminal_cannot_show_is_escaped(store):
+    body = json.dumps(question("user:zoë", "read", "todo:1"))
+    assert (
+        "user:zo\\xeb" in store.run("decide", FIXTURES / "todo", input=body, PYTHONIOENCODING="ascii").stdout
+    )
+
+
 def test_one_bad_bundle_keeps_the_others_from_being_applied(store, tmp_path):
     failing = "tests: [{subject: 'user:a', action: a, resource: 'doc:1', expect: permit}]"
     assert (

@@ -125,6 +125,11 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, name, te
     assert (policy.id, policy.when) == ("é", "true\n")
 
 
+def test_an_empty_file_gets_a_warning(tmp_path):
+    (warning,) = load_bundle(write_bundle(tmp_path / "realm", "realm: a", **{"deny.yaml": ""})).warnings
+    assert (warning.file, warning.code) == (str(tmp_path / "realm/deny.yaml"), "empty-file")
+
+
 def test_a_code_page_is_not_guessed(tmp_path):
     (tmp_path / "a.yaml").write_bytes("realm: a\n# café\n".encode("cp1252"))
     (problem,) = problems_of(tmp_path)

@@ -2,8 +2,9 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from uuid import uuid4
 
 import msgspec
 from django.core.exceptions import ValidationError
@@ -13,7 +14,7 @@ from msgspec.structs import replace
 from authzserver.batches import batched
 from authzserver.database.rows import insert_rows, room_for_bulk
 from authzserver.decisions.impact import Impact, Rehearsal
-from authzserver.directory.models import Entity, Group, entity_key
+from authzserver.directory.models import Entity, Group, Record, User, entity_key
 from authzserver.realms.changes import Actor, Changes, changing
 from authzserver.realms.differences import carry_over, remembered
 from authzserver.realms.kinds import KINDS, Kind, Values
@@ -101,7 +102,7 @@ def _apply_directory(changes: Changes, bundle: Bundle, force: bool, progress: Pr
         done = 0
         # Roles include each other in any order, so they are written together.
         for batch in batched(kind.wanted(spec), 10**9 if kind.vocabulary else _BATCH):
-            _write_changed(changes, kind, batch, force)
+            _write_changed(changes, kind, batch, spec, force)
             progress(kind.section, done := done + len(batch))
     for kind in reversed(KINDS):
         if kind.vocabulary:
@@ -126,8 +127,29 @@ def _delete_dropped(changes: Changes, kind: Kind, spec: BundleSpec) -> None:
         _refuse_orphans(spec, dropped)
     for keys in batched(sorted(dropped), _BATCH):
         records = kind.model.find(changes.realm.pk, keys).values()
-        kind.delete_all(changes, [record for record in records if record.from_bundle])
+        _delete(changes, kind, [record for record in records if record.from_bundle], spec)
         applied.filter(key__in=keys).delete()
+
+
+def _delete(changes: Changes, kind: Kind, records: Sequence[Record], spec: BundleSpec) -> None:
+    kind.delete_all(changes, records)
+    if banned := [record for record in records if isinstance(record, User) and record.banned]:
+        kind.save_all(changes, _bare_bans(banned, spec))
+
+
+def _bare_bans(deleted: list[User], spec: BundleSpec) -> list[User]:
+    """Users who hold nothing but their ban, which their deletion would otherwise lift."""
+    taken = {user.username for user in spec.users}
+    return [
+        User(
+            uid=user.uid,
+            username=f"banned-{uuid4()}" if user.username in taken else user.username,
+            logins=user.logins,
+            banned=True,
+            from_bundle=True,
+        )
+        for user in deleted
+    ]
 
 
 def _refuse_orphans(spec: BundleSpec, dropped: set[str]) -> None:
@@ -141,7 +163,7 @@ def _refuse_orphans(spec: BundleSpec, dropped: set[str]) -> None:
                 )
 
 
-def _write_changed(changes: Changes, kind: Kind, batch: list[Values], force: bool) -> None:
+def _write_changed(changes: Changes, kind: Kind, batch: list[Values], spec: BundleSpec, force: bool) -> None:
     realm, model = changes.realm, kind.model
     wanted = {model.key_of(values): (values, remembered(values)) for values in batch}
     applied = AppliedRecord.objects.filter(realm=realm, kind=model.kind, key__in=wanted)
@@ -163,7 +185,7 @@ def _write_changed(changes: Changes, kind: Kind, batch: list[Values], force: boo
         raise ValidationError(
             f"the {model.kind} {rivals[0]} was made at run time. Replace it with apply --force."
         )
-    kind.delete_all(changes, rivals)
+    _delete(changes, kind, rivals, spec)
     kind.save_all(changes, records)
     if outdated := [key for key in changed if key in before]:
         AppliedRecord.objects.filter(realm=realm, kind=model.kind, key__in=outdated).delete()

@@ -77,6 +77,27 @@ def test_a_bundle_never_lifts_a_ban(app, force):
     assert app.permits("user:ann", "read", "doc:1")
 
 
+def test_a_ban_outlasts_the_removal_of_its_user(app):
+    app.apply(BASE + ANN + "entities: [{type: doc, id: 1, relations: {owner: ['user:ann']}}]")
+    edit_ann(app, banned=True)
+    app.apply(BASE + "users: [{id: another, username: ann}]\nentities: [{type: doc, id: 1}]")
+    assert not app.permits("user:ann", "read", "doc:1", subject_properties={"roles": ["reader"]})
+    assert User.objects.values_list("roles", "properties").get(uid="ann") == ([], {})
+    app.apply(BASE + ANN)
+    assert not app.permits("user:ann", "read", "doc:1")
+    edit_ann(app, banned=False)
+    assert app.permits("user:ann", "read", "doc:1")
+
+
+def test_a_ban_outlasts_the_takeover_of_its_username(app):
+    app.apply(BASE)
+    with app.changing() as changes:
+        store.save(changes, User(uid="squatter", username="ann", banned=True))
+    app.apply(BASE + ANN, force=True)
+    assert app.permits("user:ann", "read", "doc:1")
+    assert not app.permits("user:squatter", "read", "doc:1", subject_properties={"roles": ["reader"]})
+
+
 def test_removals_are_applied_and_run_time_records_stay(app):
     app.apply(BASE + ANN)
     with app.changing() as changes:

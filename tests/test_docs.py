@@ -54,7 +54,7 @@ def session(page):
 
 def shows(expected, output):
     """`...` stands for anything. White space does not count."""
-    pattern = ".*".join(map(re.escape, "".join(expected.split()).split("...")))
+    pattern = ".*".join(re.escape("".join(part.split())) for part in expected.split("..."))
     return re.fullmatch(pattern, "".join(output.split())) is not None
 
 

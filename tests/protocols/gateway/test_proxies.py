@@ -1,11 +1,12 @@
-"""fixtures/blog as it ships, behind a real nginx. Only the ports differ."""
+"""fixtures/blog as it ships, behind a real nginx and a real Caddy. Only the ports differ."""
 
 import http.client
+import os
 import shutil
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 
 import httpx
 import pytest
@@ -20,13 +21,13 @@ ALICE, BOB, EDITH = (basic(name, f"{name}-demo-password") for name in ("alice", 
 
 
 @contextmanager
-def listening(command, port):
+def listening(command, port, **variables):
     def accepts():
         assert process.poll() is None
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", port)) == 0
 
-    with subprocess.Popen(list(map(str, command))) as process:
+    with subprocess.Popen(list(map(str, command)), env=os.environ | variables) as process:
         try:
             eventually(accepts, seconds=30)
             yield
@@ -40,24 +41,41 @@ def rewrite(path, old, new):
 
 
 @pytest.fixture(scope="module")
-def blog(tmp_path_factory):
-    nginx, folder = program("nginx"), tmp_path_factory.mktemp("nginx")
+def bundle(tmp_path_factory):
+    """A copy whose blog and server are running."""
+    folder = tmp_path_factory.mktemp("proxies")
     bundle = shutil.copytree(FIXTURES / "blog", folder / "blog")
-    conf = bundle / "nginx.conf"
-    with ExitStack() as stack:
-        stack.enter_context(listening([sys.executable, bundle / "app.py", port := free_port()], port))
-        for file in (conf, bundle / "routes.yaml"):
-            rewrite(file, "http://127.0.0.1:3000", f"http://127.0.0.1:{port}")
+    configurations = (bundle / "nginx.conf", bundle / "Caddyfile")
+    with listening([sys.executable, bundle / "app.py", port := free_port()], port):
+        for file in (*configurations, bundle / "routes.yaml"):
+            rewrite(file, "127.0.0.1:3000", f"127.0.0.1:{port}")
         rewrite(
             bundle / "realm.yaml", "identity:\n", "identity:\n  basic: {rounds: 4, throttle: {attempts: 2}}\n"
         )
-        server = stack.enter_context(Store(folder / "store").serve(bundle))
-        rewrite(conf, "127.0.0.1:8000;", server.url.removeprefix("http://") + ";")
-        rewrite(conf, "127.0.0.1:8080;", f"127.0.0.1:{(port := free_port())};")
-        stack.enter_context(listening([nginx, "-p", folder, "-e", "stderr", "-c", conf], port))
-        yield stack.enter_context(
-            httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=30)
-        )
+        with Store(folder / "store").serve(bundle) as server:
+            for file in configurations:
+                rewrite(file, "127.0.0.1:8000", server.url.removeprefix("http://"))
+            yield bundle
+
+
+@pytest.fixture(scope="module", params=["nginx", "caddy"])
+def proxy(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def blog(bundle, proxy):
+    home = str(bundle.parent)
+    conf, *options = {
+        "nginx": [bundle / "nginx.conf", "-p", home, "-e", "stderr", "-c"],
+        "caddy": [bundle / "Caddyfile", "run", "--config"],
+    }[proxy]
+    rewrite(conf, "127.0.0.1:8080", f"127.0.0.1:{(port := free_port())}")
+    with (
+        listening([program(proxy), *options, conf], port, XDG_CONFIG_HOME=home, XDG_DATA_HOME=home),
+        httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=30) as client,
+    ):
+        yield client
 
 
 def test_authors_write_editors_edit_and_anyone_reads(blog):
@@ -70,16 +88,22 @@ def test_authors_write_editors_edit_and_anyone_reads(blog):
     assert blog.put(post, json={"text": "mine"}, headers=token_of(created)).status_code == 200
     assert blog.put(post, json={"text": "spam"}, headers=BOB).status_code == 403
     assert blog.put(post, json={"text": "better"}, headers=EDITH).status_code == 200
-    assert [(one["text"], one["by"]) for one in blog.get("/posts/alice").json()] == [("better", "edith")]
+    read = blog.get(post)
+    assert (read.json()["text"], read.json()["by"]) == ("better", "edith")
+    assert "Authorization" not in read.headers
 
 
-def test_a_newcomer_signs_up_with_the_blog(blog):
-    created = blog.post("/users/", json={"name": "John"}, headers=basic("john"))
+def test_a_client_cannot_take_its_subject_off_the_request(blog):
+    assert blog.post("/posts/bob", headers=BOB | {"Connection": "X-Auth-Subject"}).json()["by"] == "bob"
+
+
+def test_a_newcomer_signs_up_with_the_blog(blog, proxy):
+    created = blog.post("/users/", json={"name": "John"}, headers=basic(proxy))
     uid, token = created.json()["id"], token_of(created)
     assert blog.get(f"/users/{uid}", headers=token).json() == {"id": uid, "name": "John"}
     assert blog.get("/identity/", headers=token).json() == {"id": uid, "roles": []}
     assert blog.get(f"/users/{uid}", headers=BOB).status_code == 403
-    assert blog.post("/users", json={}, headers=basic("john")).status_code == 403
+    assert blog.post("/users", json={}, headers=basic(proxy)).status_code == 403
 
 
 def test_a_client_cannot_have_another_request_judged(blog):
@@ -87,6 +111,8 @@ def test_a_client_cannot_have_another_request_judged(blog):
         {"X-Forwarded-Method": "GET", "X-Forwarded-Uri": "/posts/alice"},
         {"X-Original-Method": "GET", "X-Original-URI": "/posts/alice"},
         {"X_Original_Method": "GET", "X_Original_URI": "/posts/alice"},
+        {"X_Forwarded_Uri": "/posts/alice"},
+        {"X-Forwarded_Uri": "/posts/alice"},
     ):
         assert blog.get("/users/alice", headers=headers).status_code in (401, 403)
     for path in ("/posts/../users/alice", "/posts/..%2Fusers/alice", "/posts/%2e%2e/users", "/posts//alice"):
@@ -96,7 +122,7 @@ def test_a_client_cannot_have_another_request_judged(blog):
             assert connection.getresponse().status in (401, 403), path
 
 
-def test_a_throttled_client_gets_a_429(blog):
-    responses = [blog.post("/posts/guesser", headers=basic("guesser")) for _ in range(3)]
+def test_a_throttled_client_gets_a_429(blog, proxy):
+    responses = [blog.post("/posts/guesser", headers=basic(f"{proxy}-guesser")) for _ in range(3)]
     assert [response.status_code for response in responses] == [401, 401, 429]
     assert int(responses[-1].headers["Retry-After"]) > 0

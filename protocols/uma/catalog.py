@@ -14,7 +14,7 @@ from authzserver.realms.snapshot import Snapshot
 from authzserver.sharing.models import Resource, ResourceLink, ResourceServer, Share
 from authzserver.sharing.queries import policies_naming, scopes_by_type
 from policies.bundle.sharing_spec import UNTYPED
-from protocols.uma.uris import best_pattern, normalised
+from protocols.uma.uris import best_pattern, is_ambiguous, normalised
 
 V = TypeVar("V")
 #: Beyond this many resources of one name, it is cheaper to start from the requester's shares.
@@ -172,7 +172,7 @@ class Catalog:
 
     def at_uris(self, uris: Collection[str], *, patterns: bool) -> dict[str, list[str]]:
         """The ids for each URI: those that have it, or else those with the best pattern for it."""
-        paths = {uri: normalised(uri) for uri in uris}
+        paths = {uri: normalised(uri) for uri in uris if not is_ambiguous(uri)}
         spellings = {uri: [one.lower() for one in (uri, path, f"{path}/")] for uri, path in paths.items()}
         literal = self._get(_URIS, [one for tried in spellings.values() for one in tried])
         registered = self._get(_PATTERNS, [""])[""] if patterns else {}

@@ -6,6 +6,12 @@ from urllib.parse import unquote
 _WILDCARD, _SUFFIX, _TEMPLATE = range(3)
 
 
+def is_ambiguous(uri: str) -> bool:
+    """Whether an encoded slash hides a `..`, which some web servers follow and others take for data."""
+    segments = [unquote(part) for part in uri.partition("#")[0].partition("?")[0].split("/")]
+    return any("/" in segment and ".." in segment.split("/") for segment in segments)
+
+
 def normalised(uri: str) -> str:
     """The path that a web server would route, so that no spelling of it picks a laxer resource."""
     uri = uri.partition("#")[0].partition("?")[0]

@@ -39,17 +39,21 @@ def of_ticket(catalog: Catalog, ticket: Ticket, added: Collection[str]) -> list[
     return _asks(catalog, named, {uid: [uid] for uid in named}, added)
 
 
-def of_parameters(catalog: Catalog, login: Login, form: Form, added: Collection[str]) -> list[Ask]:
+def of_parameters(
+    catalog: Catalog, login: Login, form: Form, added: Collection[str], *, yes_or_no: bool
+) -> list[Ask]:
+    """With `yes_or_no`, the caller does not look at which resource was granted."""
     permissions = form.all("permission")
+    check_decision_count(sum(permission.count(",") + 1 for permission in permissions))
     if len(permissions) == 1 and form.get("response_mode") == "decision":
-        permissions = [disambiguated(catalog, permissions[0])]
+        permissions = [disambiguated(catalog, login, permissions[0])]
     named, joined = parse(permissions), any(map(is_joined, permissions))
     names = [name for name in named if name]
     match form.get("permission_resource_format"):
         case "uri":
             ids = catalog.at_uris(names, patterns=flag(form, "permission_resource_matching_uri"))
         case None | "id":
-            ids = _by_id_type_or_name(catalog, login, names)
+            ids = _by_id_type_or_name(catalog, login, names, server_first=yes_or_no)
         case _:
             raise invalid_request("The permission_resource_format must be id or uri.")
     return [replace(ask, required=joined) for ask in _asks(catalog, named, ids, added)]
@@ -61,7 +65,9 @@ def for_everything(catalog: Catalog, login: Login) -> list[Ask]:
     return [Ask([*catalog.items(ids).values()], frozenset(), whole=True)]
 
 
-def _by_id_type_or_name(catalog: Catalog, login: Login, names: list[str]) -> dict[str, list[str]]:
+def _by_id_type_or_name(
+    catalog: Catalog, login: Login, names: list[str], *, server_first: bool
+) -> dict[str, list[str]]:
     ids = {uid: [uid] for uid in catalog.items(names)}
     for prefix, owners in _type_prefixes(catalog, login).items():
         if types := [
@@ -70,6 +76,9 @@ def _by_id_type_or_name(catalog: Catalog, login: Login, names: list[str]) -> dic
             found = catalog.of_types(types, owners)
             check_decision_count(sum(map(len, found.values())))
             ids |= {prefix + kind: uids for kind, uids in found.items()}
+    if server_first:
+        # Else a user could get into "Admin Pages" by giving that name to an album.
+        ids |= catalog.owned([""], [name for name in names if name not in ids])
     return ids | catalog.named(login, [name for name in names if name not in ids])
 
 

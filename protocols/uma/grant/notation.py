@@ -7,6 +7,7 @@ Keycloak checks only the first. Here each is checked, and all are required.
 from collections.abc import Iterable
 
 from authzserver.credentials.forms import invalid_request
+from authzserver.credentials.sessions import Login
 from protocols.uma.catalog import Catalog
 
 #: How a resource is named, or "" for scopes alone, to its scopes. None among them stands for all.
@@ -35,16 +36,16 @@ def parse(permissions: Iterable[str]) -> Named:
     return named
 
 
-def disambiguated(catalog: Catalog, permission: str) -> str:
-    """Marks with a # each piece between commas that is a resource, rather than a scope or part of a name."""
+def disambiguated(catalog: Catalog, login: Login, permission: str) -> str:
+    """Marks with a # each piece between commas that may be a resource, so that none goes unchecked."""
     if "," not in permission:
         return permission
     head, mark, tail = permission.partition("#")
-    names, scopes = head.split(","), tail.split(",")
-    unknown = {scope for scope in scopes[1:] if "#" not in scope}
-    unknown -= catalog.known_scopes(unknown)
-    resources = catalog.existing({*unknown, *([head, *names] if len(names) > 1 else ())})
-    if head not in resources and resources.issuperset(filter(None, names)):
+    names, (first, *more) = head.split(","), tail.split(",")
+    is_one_name = len(names) == 1 or catalog.items([head]) or catalog.owned([""], [head])
+    if not is_one_name and catalog.existing(names).issuperset(filter(None, names)):
         head, mark = "#,".join(names), "#"
-    marked = [f"{scope}#" if scope in unknown & resources else scope for scope in scopes[1:]]
-    return head + mark + ",".join([scopes[0], *marked])
+    scopes = catalog.known_scopes(piece for piece in more if "#" not in piece)
+    scopes -= {*catalog.items(scopes), *catalog.named(login, scopes)}
+    marked = [piece if piece in scopes or "#" in piece else f"{piece}#" for piece in more if piece]
+    return head + mark + ",".join([first, *marked])

@@ -43,7 +43,7 @@ def grant(call: Call) -> Any:
     grounds = party.grounds(server, ticket.claims if ticket else {})
     catalog = Catalog(call.snapshot, server.id)
     earlier = rpts.earlier(call, call.form.get("rpt"), login, server.id, strict=strict)
-    asks = _asks(call, party, catalog, ticket, has_rpt=earlier is not None)
+    asks = _asks(call, party, catalog, ticket, options, has_rpt=earlier is not None)
     new, old = _limited(
         wanted_by(asks, grounds), rpts.held_in(catalog, earlier) if earlier else [], options.limit
     )
@@ -89,12 +89,15 @@ def _audience(call: Call) -> StoredClient:
     return server
 
 
-def _asks(call: Call, party: Party, catalog: Catalog, ticket: Ticket | None, *, has_rpt: bool) -> list[Ask]:
+def _asks(
+    call: Call, party: Party, catalog: Catalog, ticket: Ticket | None, options: _Options, *, has_rpt: bool
+) -> list[Ask]:
     added = _added_scopes(call, party.client, catalog)
     if ticket:
         asks = asking.of_ticket(catalog, ticket, added)
     elif call.form.all("permission"):
-        asks = asking.of_parameters(catalog, party.login, call.form, added)
+        yes_or_no = options.all_or_nothing or options.mode == "decision"
+        asks = asking.of_parameters(catalog, party.login, call.form, added, yes_or_no=yes_or_no)
     else:
         return [] if has_rpt else asking.for_everything(catalog, party.login)
     if is_strict(party.client):

@@ -141,6 +141,38 @@ def test_success_is_partial_unless_the_client_would_take_it_for_the_whole(uma):
         assert uma.grant(response_mode="decision", permission=joined).json() == {"result": True}, joined
 
 
+def test_a_yes_skips_nothing_that_may_be_a_resource(uma):
+    def says_yes(permission):
+        return uma.grant(response_mode="decision", permission=permission).status_code == 200
+
+    assert says_yes("News#view,edit")
+    assert says_yes("News#view,")
+    for joined in ("News#view,Nothing", "#report,Nothing", "News#view,edit,Nothing"):
+        assert not says_yes(joined), joined
+    uma.protection("POST", "resource_set", {"name": "edit", "owner": "alice"})
+    assert says_yes("News#view,edit")
+    uma.protection("POST", "resource_set", {"name": "edit"})
+    assert not says_yes("News#view,edit")
+    assert error(uma.grant(permission="News#view" + ",x" * 10_000)) == (400, "invalid_request")
+
+
+def test_a_users_namesake_does_not_answer_yes_for_the_servers_resource(uma):
+    mine = {"type": "album", "owner": "bob", "scopes": ["view"]}
+    made = {
+        name: uma.protection("POST", "resource_set", mine | {"name": name}).json()["_id"]
+        for name in ("Vault", "News,Vault", "Mine")
+    }
+    assert held(uma.grant(permission="Vault")) == {made["Vault"]: ["view"]}
+    for form in [
+        {"response_mode": "decision"},
+        {"permission_match": "all"},
+        {"headers": {"X-Client": "keycloak-nodejs-connect"}},
+    ]:
+        assert error(uma.grant(permission="Vault", **form)) == (403, "access_denied"), form
+        assert uma.grant(permission="Mine", **form).status_code == 200, form
+    assert error(uma.grant(permission="News,Vault", response_mode="decision")) == (403, "access_denied")
+
+
 def test_no_spelling_of_a_uri_picks_a_laxer_resource(uma):
     def asked(uri):
         return uma.grant(
@@ -156,7 +188,7 @@ def test_no_spelling_of_a_uri_picks_a_laxer_resource(uma):
         "/news/%2e%2e/vault",
     ):
         assert error(asked(uri)) == (403, "access_denied"), uri
-    for uri in ("/newsletter", "/%00"):
+    for uri in ("/newsletter", "/%00", "/vault/x%2F..%2f..%2Fnews", "/news/1/secret%2F%2e%2e"):
         assert error(asked(uri)) == (400, "invalid_resource")
 
 

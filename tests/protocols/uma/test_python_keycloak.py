@@ -60,6 +60,7 @@ def test_permissions_are_checked_and_listed(uma, openid, bob):
     assert not uma.permissions_check(bob, [edit])
     assert not uma.permissions_check(bob, [view, edit])
     assert not uma.permissions_check(bob, [view, UMAPermission(resource="Admin Pages")])
+    assert not uma.permissions_check(bob, [view, UMAPermission(resource="Deleted")])
     assert openid.uma_permissions(bob) == [{"rsid": "alice-garden", "rsname": "Garden", "scopes": ["view"]}]
     assert openid.has_uma_access(bob, "Garden#view").is_authorized
     status = openid.has_uma_access(bob, ["Garden#view", "Admin Pages"])

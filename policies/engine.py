@@ -21,7 +21,7 @@ from policies.resource_types import PDP, is_reserved
 from policies.routes.built_in import IDENTITY_GUARD
 from policies.routes.policy import RoutePolicy
 from policies.routes.requests import IDENTITY_TYPE, ROUTE_TYPE
-from policies.sharing import explain_sharing, owners_permit
+from policies.sharing import explain_sharing, owners_permit, with_owner_told_apart
 
 # Callers choose types and actions, so the table of candidates is bounded in both directions.
 _MOST_CANDIDATE_LISTS = 50_000
@@ -106,6 +106,8 @@ class Engine:
                 if request.list_policies:
                     facts.applied = []
                 decision = combine(candidates, facts)
+                if resource.registration and (apart := with_owner_told_apart(facts)):
+                    decision = _stricter(decision, combine(candidates, apart))
                 if (
                     resource.registration
                     and resource.registration.owner_managed
@@ -171,6 +173,13 @@ def _ban(request: Request, subject: Subject, directory: Directory) -> Decision |
         if who is not None and who.blocked:
             return refusal(f"The subject is {who.blocked}.")
     return None
+
+
+def _stricter(first: Decision, second: Decision) -> Decision:
+    """NotApplicable is laxer than a denial or an error, because a share can still turn it into a permit."""
+    if first.effect is PERMIT or (first.effect is NOT_APPLICABLE and second.effect is not PERMIT):
+        return second
+    return first
 
 
 def _if_deliverable(request: Request, permit: Decision, deliverable: Deliverable) -> Decision:

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
+from msgspec.structs import replace
+
 from policies.bundle.sharing_spec import UmaPolicySpec
 from policies.decision import PERMIT, Decision
 from policies.explanation import Step
@@ -39,6 +41,20 @@ def is_registrable(resource_type: str, subject_types: Collection[str]) -> bool:
 
 def entity_properties(registration: Registration, attributes: Mapping[str, Any]) -> dict[str, Any]:
     return {**attributes, "name": registration.name, "owner": registration.owner or registration.server}
+
+
+def with_owner_told_apart(facts: Facts) -> Facts | None:
+    """If a user has the id of the owning client, or the reverse: the facts with an `owner` that differs."""
+    resource, subject = facts.resource, facts.subject
+    if (registration := resource.registration) is None:
+        return None
+    if subject.id != (registration.owner or registration.server):
+        return None
+    if (subject.type == "client") != bool(registration.owner):
+        return None
+    owner = f"{'user' if registration.owner else 'client'}:{subject.id}"
+    resource = replace(resource, properties=resource.properties | {"owner": owner})
+    return replace(facts, resource=resource, applied=None, memo=None)
 
 
 def owners_permit(facts: Facts, sharing: Sharing) -> Decision | None:

@@ -79,6 +79,9 @@ def delete_all(changes: Changes, records: Sequence[Record]) -> None:
     type(records[0])._default_manager.filter(pk__in=[record.pk for record in doomed]).delete()
     for record in doomed:
         changes.record("deleted", record.kind, record.key)
+    for kind in {record.type for record in doomed if isinstance(record, Entity)}:
+        if not Entity.objects.filter(realm=changes.realm, type=kind).exists():
+            changes.realm.entity_types = [name for name in changes.realm.entity_types if name != kind]
     for batch in released(changes.realm, doomed):
         if batch:
             _write(changes, batch, stored(changes, batch))

@@ -301,3 +301,49 @@ def test_a_policy_that_both_the_bundle_and_its_owner_narrowed_is_not_widened(app
     app.apply(bundle.replace("users: [alice, carol]", "users: [carol]"))
     assert not app.permits("user:bob", "edit", "album:a")
     assert app.permits("user:carol", "edit", "album:a")
+
+
+def test_an_account_of_the_other_kind_does_not_pass_for_the_owner_by_its_id(app):
+    app.apply("""
+users: [{username: alice}, {username: rs}]
+clients: [{id: pep, api_key: test-key, scopes: [pdp]}, {id: rs, secret: s}, {id: alice}]
+resources:
+  - {id: hers, server: rs, owner: alice, owner_managed: true, name: Hers, type: album, scopes: [tag]}
+  - {id: its, server: rs, name: Its, type: album}
+shares: [{resource: hers, requester: "client:alice", scope: tag}]
+policies:
+  - id: albums
+    resource: album
+    rules:
+      - {permit: edit, when: resource.properties.owner == subject.id}
+      - {deny: tag, when: resource.properties.owner != subject.id}
+      - {permit: [view, print]}
+      - {deny: print, when: resource.properties.owner == 'rs'}
+""")
+    assert app.permits("user:alice", "edit", "album:hers")
+    assert app.permits("client:rs", "edit", "album:its")
+    assert app.permits("user:rs", "view", "album:its")
+    assert not app.permits("user:rs", "edit", "album:its")
+    assert not app.permits("user:rs", "print", "album:its")
+    assert not app.permits("client:alice", "edit", "album:hers")
+    assert not app.permits("client:alice", "tag", "album:hers")
+    asked = {
+        "subject": {"type": "user", "id": "rs"},
+        "action": {"name": "edit"},
+        "resource": {"type": "album"},
+    }
+    found = app.http.post("/access/v1/search/resource", json=asked, headers={"Authorization": "test-key"})
+    assert found.json()["results"] == []
+
+
+def test_a_type_whose_last_entity_is_gone_can_name_users(app):
+    rest = """
+users: [{username: bob, properties: {secret: true}}]
+clients: [{id: pep, api_key: test-key, scopes: [pdp]}, {id: rs, secret: s, resource_server: true}]
+policies: [{id: p, rules: [{permit: view}, {deny: view, when: has(resource.properties.secret)}]}]
+"""
+    app.apply(rest + "resources: [{server: rs, name: R, type: member}]")
+    app.apply(rest + "subject_types: [user, member]")
+    assert not app.permits("user:bob", "view", "member:bob")
+    with pytest.raises(ValidationError), app.changing() as changes:
+        resources.save(changes, Resource(server="rs", name="R", type="member"))

@@ -1,5 +1,6 @@
 """Resource registration."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 from urllib.parse import quote
@@ -9,12 +10,17 @@ from django.http import HttpResponse
 
 from authzserver.credentials.endpoints import Call, endpoint, json_response
 from authzserver.credentials.forms import OAuthError, invalid_request
+from authzserver.realms.changes import Changes
 from authzserver.sharing import resources
 from authzserver.sharing.models import Resource, ResourceLink
 from authzserver.sharing.queries import all_offered_scopes, display_names
 from protocols.uma.catalog import Catalog
 from protocols.uma.protection.callers import Caller, identify, require_pat
 from protocols.uma.wire import body, empty, flag, is_strict, not_found, page, writing
+
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+#: Every change to a realm rewrites its list of types, and every worker reads it again.
+_MOST_TYPES = 1000
 
 
 class _Named(msgspec.Struct):
@@ -73,8 +79,7 @@ def resource_set(call: Call, uid: str | None = None) -> Any:
         if given is None:
             resources.delete(changes, resource)
         else:
-            given.fill(resource)
-            resources.save(changes, resource)
+            _save(changes, resource, given)
     return {"_id": uid} if given is not None and is_strict(caller.server) else empty()
 
 
@@ -82,6 +87,19 @@ def _find(caller: Caller, uid: str) -> Resource:
     if (resource := caller.resources.filter(uid=uid).first()) is None:
         raise not_found("resource")
     return resource
+
+
+def _save(changes: Changes, resource: Resource, given: _Description) -> None:
+    if not _UUID.fullmatch(resource.uid):
+        # As an invoice, the album 17 would bring its shares and attributes to decisions about invoice:17.
+        if given.type and given.type != resource.entity_type:
+            raise invalid_request("The type cannot change here, because the resource's id is not a UUID.")
+        given.type = resource.type
+    given.fill(resource)
+    types = changes.realm.entity_types
+    if len(types) >= _MOST_TYPES and resource.entity_type not in types:
+        raise invalid_request(f"The realm has reached its limit of {_MOST_TYPES} types. Use one of them.")
+    resources.save(changes, resource)
 
 
 def _create(call: Call, caller: Caller) -> HttpResponse:
@@ -93,8 +111,7 @@ def _create(call: Call, caller: Caller) -> HttpResponse:
         if (owner := caller.find_owner(named) if named else caller.owner) is None:
             raise invalid_request("The owner must be the id or the name of a user, or the resource server.")
         resource = Resource(server=caller.server.id, owner=owner)
-        given.fill(resource)
-        resources.save(changes, resource)
+        _save(changes, resource, given)
     location = f"{call.issuer}/authz/protection/resource_set/{quote(resource.uid)}"
     return json_response(_described(caller, [resource])[0], 201, [("Location", location)])
 

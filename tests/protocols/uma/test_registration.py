@@ -116,3 +116,25 @@ def test_the_permission_endpoint(uma):
     ]
     ticket = uma.protection("POST", "permission", wanted).json()["ticket"]
     assert held(uma.grant(ticket=ticket)) == {"news": ["view"], "till": ["pay"]}
+
+
+def test_a_new_type_cannot_make_a_chosen_id_stand_for_something_else(app, uma):
+    uma.share("a", "view")
+    description = {"ownerManagedAccess": True, "scopes": ["view"]}
+    answer = uma.protection("PUT", "resource_set/a", description | {"type": "invoice"})
+    assert error(answer) == (400, "invalid_request")
+    assert not app.permits("user:u-2", "view", "invoice:a")
+    assert uma.protection("PUT", "resource_set/a", description).status_code == 204
+    assert app.permits("user:u-2", "view", "album:a")
+    uid = create(uma, name="New", type="closed")
+    assert uma.protection("PUT", f"resource_set/{uid}", description | {"type": "public"}).status_code == 204
+    assert app.permits("user:u-2", "view", f"public:{uid}")
+
+
+def test_registration_adds_types_up_to_a_limit(uma, monkeypatch):
+    monkeypatch.setattr("protocols.uma.protection.resource_set._MOST_TYPES", 6)
+    uid = create(uma, type="sixth")
+    assert error(uma.protection("POST", "resource_set", {"type": "seventh"})) == (400, "invalid_request")
+    create(uma, type="album")
+    assert uma.protection("DELETE", f"resource_set/{uid}").status_code == 204
+    create(uma, type="seventh")

@@ -125,14 +125,13 @@ CSRF_FAILURE_VIEW = "authzserver.http.pages.csrf_failure"
 STATIC_URL = f"{_public.path}/static/"
 WHITENOISE_STATIC_PREFIX = "/static/"
 WHITENOISE_USE_FINDERS = True
-# What the playground can read: how to turn a body into requests, and which obligations its caller takes.
+# What the playground can read, and what turns such a body into requests.
 CONSOLE_FORMATS = {
-    "AuthZEN": {
-        "read": "protocols.authzen.pasted.core_requests",
-        "deliverable": "protocols.authzen.responses.deliverable",
-    },
-    "XACML": {"read": "protocols.xacml.requests.core_requests"},
+    "AuthZEN": "protocols.authzen.pasted.core_requests",
+    "XACML": "protocols.xacml.requests.core_requests",
 }
+# For replays: the protocols that can deliver obligations, and what says which. None stands for all.
+DELIVERABLE_OBLIGATIONS = {"authzen": "protocols.authzen.responses.deliverable", "xacml": None}
 
 REST_FRAMEWORK = {
     "DEFAULT_SCHEMA_CLASS": "protocols.management.schema.ManagementSchema",

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from authzserver.decisions.models import DecisionRecord
+from authzserver.decisions.replaying import deliverable_over, sought_by
 from authzserver.realms.models import Realm
 from authzserver.realms.snapshot import Snapshot
 from authzserver.realms.snapshots import snapshots
 from policies import Bundle, Decision, Directory, Engine, Request
+from policies.engine import Deliverable
 
 MOST_REPLAYED = 5000
 _MOST_LISTED = 200
@@ -109,6 +111,7 @@ class _Asked:
     position: int
     time: datetime
     request: Request
+    deliverable: Deliverable | None
 
 
 class _Replay:
@@ -118,17 +121,25 @@ class _Replay:
         self.asked: list[_Asked] = []
         self._redacted = self._missing = 0
         for record in _newest(realm_name):
+            deliverable = deliverable_over(record.protocol)
             for position, entry in enumerate(record.entries):
+                if sought_by(entry):
+                    continue
                 if entry.request is None:
                     self._missing += 1
                 elif entry.redacted:
                     self._redacted += 1
                 else:
-                    self.asked.append(_Asked(record.pk, position, record.time, entry.request))
+                    self.asked.append(_Asked(record.pk, position, record.time, entry.request, deliverable))
 
     def decide(self, engine: Engine, directory: Directory) -> list[Decision]:
         engine.resolver.prefetch([asked.request for asked in self.asked], directory)
-        return [engine.decide(asked.request, directory, asked.time.timestamp()) for asked in self.asked]
+        return [
+            engine.decide_all(
+                (asked.request,), directory, asked.time.timestamp(), deliverable=asked.deliverable
+            )[0]
+            for asked in self.asked
+        ]
 
     def compare(self, before: list[Decision], after: list[Decision]) -> Impact:
         flips: dict[tuple[object, ...], Flip] = {}
@@ -155,7 +166,7 @@ def _newest(realm_name: str) -> Iterator[DecisionRecord]:
     """Whole records, until they hold enough decisions or bytes."""
     records = DecisionRecord.objects.filter(realm=realm_name).order_by("-pk")
     decisions = size = 0
-    for record in records.only("time", "permits", "refusals", "size", "entries_json")[
+    for record in records.only("time", "protocol", "permits", "refusals", "size", "entries_json")[
         :MOST_REPLAYED
     ].iterator(50):
         yield record

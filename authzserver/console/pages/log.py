@@ -14,6 +14,7 @@ from authzserver.console.markup import badge, link_to, moment, muted, short
 from authzserver.console.names import subject_names
 from authzserver.console.site import show
 from authzserver.decisions.models import DecisionRecord, Entry, Tally
+from authzserver.decisions.replaying import deliverable_over, sought_by
 from authzserver.decisions.search import RESULTS, find_records
 from authzserver.errors import HttpError
 from authzserver.realms.snapshots import snapshots
@@ -92,13 +93,19 @@ class DecisionLog(ListPage):
         entry = entries[position]
         context: dict[str, Any] = {"record": record, "entry": entry, "position": position}
         if entry.request is not None:
+            context["playground_link"] = link_to("playground", record=pk, entry=position)
+        if entry.request is not None and not sought_by(entry):
             snapshot = snapshots.latest(request.realm.name)
-            explanation = snapshot.engine.explain(entry.request, snapshot.directory, record.time.timestamp())
+            explanation = snapshot.engine.explain(
+                entry.request,
+                snapshot.directory,
+                record.time.timestamp(),
+                deliverable=deliverable_over(record.protocol),
+            )
             context |= {
                 "explanation": explanation,
                 "differs": explanation.decision.result != entry.decision.result,
                 "active_version": snapshot.policy_number,
-                "playground_link": link_to("playground", record=pk, entry=position),
             }
         if len(entries) > 1:
             refusals_first = sorted(enumerate(entries), key=lambda pair: pair[1].decision.permitted)

@@ -16,6 +16,7 @@ from authzserver.console.names import subject_names
 from authzserver.console.pages.log import chosen_entry
 from authzserver.console.site import show
 from authzserver.decisions.models import DecisionRecord
+from authzserver.decisions.replaying import deliverable_over, sought_by
 from authzserver.directory.models import User
 from authzserver.errors import BadRequest, HttpError
 from authzserver.realms.snapshot import Snapshot
@@ -23,13 +24,14 @@ from authzserver.realms.snapshots import snapshots
 from authzserver.search.service import Sought, search
 from policies import Action, Entity, Request
 from policies.bundle.spec import listed
-from policies.engine import Deliverable
+from policies.engine import no_obligations
+from policies.routes.requests import ROUTE_TYPE
 
 _MOST_EXPLAINED = 20
 _MOST_SUGGESTED = 200
 _PAGE = 50
-#: The format whose rules a filled-in request follows.
-_OWN_FORMAT = "AuthZEN"
+#: A filled-in request is asked as over this protocol, unless it came from the log.
+_OWN_PROTOCOL = "authzen"
 _EXAMPLES = {
     "AuthZEN": """{
   "subject": {"type": "user", "id": "u-17"},
@@ -68,10 +70,12 @@ class QuestionForm(Form):
     action_properties = fields.Properties("Action properties")
     resource_properties = fields.Properties("Resource properties")
     context = fields.Properties("Context", "value")
+    protocol = forms.CharField(required=False, widget=forms.HiddenInput)
 
     @classmethod
-    def showing(cls, asked: Request) -> "QuestionForm":
-        initial: dict[str, Any] = {"action": asked.action.name, "context": asked.context}
+    def showing(cls, asked: Request, sought: str, protocol: str) -> "QuestionForm":
+        initial: dict[str, Any] = {"sought": sought, "protocol": protocol}
+        initial |= {"action": asked.action.name, "context": asked.context}
         for name, entity in (("subject", asked.subject), ("resource", asked.resource)):
             initial |= {
                 f"{name}_type": entity.type,
@@ -106,7 +110,7 @@ class PasteForm(Form):
 
     def requests(self, snapshot: Snapshot) -> list[Request]:
         """None, with an error on the form, if it cannot be read."""
-        read = import_string(settings.CONSOLE_FORMATS[self.format]["read"])
+        read = import_string(settings.CONSOLE_FORMATS[self.format])
         try:
             return read(self.cleaned_data["body"].encode(), snapshot.engine) if self.is_valid() else []
         except HttpError as error:
@@ -124,37 +128,44 @@ def playground(request: ConsoleRequest) -> HttpResponse:
     notes: list[str] = []
     answer: dict[str, Any] = {}
     if tab:
-        answer = _explained(snapshot, pasted[tab].requests(snapshot), tab, notes)
+        answer = _explained(snapshot, pasted[tab].requests(snapshot), tab.lower(), notes)
     elif request.method == "POST":
         if (question := QuestionForm(request.POST)).is_valid():
             asked = question.request(_subject_id(snapshot, question, notes))
-            if sought := question.cleaned_data["sought"]:
-                answer = _searched(request, snapshot, sought, asked, notes)
-            else:
-                answer = _explained(snapshot, [asked], _OWN_FORMAT, notes)
+            sought, protocol = question.cleaned_data["sought"], question.cleaned_data["protocol"]
+            answer = _answer(request, snapshot, asked, sought, protocol or _OWN_PROTOCOL, notes)
     elif "record" in request.GET:
-        asked = _logged(request, notes)
-        question, answer = QuestionForm.showing(asked), _explained(snapshot, [asked], _OWN_FORMAT, notes)
+        logged = _logged(request, notes)
+        question, answer = QuestionForm.showing(*logged), _answer(request, snapshot, *logged, notes)
     context = {"question": question, "pasted": pasted.values(), "tab": tab, "notes": notes}
     return show(request, "playground", "Playground", suggestions=_suggestions(snapshot), **context, **answer)
 
 
-def _deliverable(format: str) -> Deliverable | None:
-    path = settings.CONSOLE_FORMATS[format].get("deliverable")
-    return import_string(path) if path else None
+def _answer(
+    request: ConsoleRequest, snapshot: Snapshot, asked: Request, sought: Any, protocol: str, notes: list[str]
+) -> dict[str, Any]:
+    if sought:
+        return _searched(request, snapshot, sought, asked, notes)
+    if deliverable_over(protocol) is no_obligations:
+        notes.append(f"Asked as in the log, over {protocol}, where a permit with obligations is a denial.")
+    return _explained(snapshot, [asked], protocol, notes)
 
 
-def _explained(snapshot: Snapshot, asked: list[Request], format: str, notes: list[str]) -> dict[str, Any]:
+def _explained(snapshot: Snapshot, asked: list[Request], protocol: str, notes: list[str]) -> dict[str, Any]:
     if len(asked) > _MOST_EXPLAINED:
         notes.append(f"These are the first {_MOST_EXPLAINED} of {len(asked)} decisions.")
-    explain = partial(snapshot.engine.explain, directory=snapshot.directory, deliverable=_deliverable(format))
+    explain = partial(
+        snapshot.engine.explain, directory=snapshot.directory, deliverable=deliverable_over(protocol)
+    )
     return {"explanations": list(map(explain, asked[:_MOST_EXPLAINED]))}
 
 
 def _searched(
     request: ConsoleRequest, snapshot: Snapshot, sought: Sought, asked: Request, notes: list[str]
 ) -> dict[str, Any]:
-    find = partial(search, snapshot, sought, asked, None, limit=_PAGE, deliverable=_deliverable(_OWN_FORMAT))
+    find = partial(
+        search, snapshot, sought, asked, None, limit=_PAGE, deliverable=deliverable_over(_OWN_PROTOCOL)
+    )
     try:
         page = find(token=request.POST.get("token", ""))
     except BadRequest:
@@ -183,7 +194,8 @@ def _subject_id(snapshot: Snapshot, question: QuestionForm, notes: list[str]) ->
     return typed
 
 
-def _logged(request: ConsoleRequest, notes: list[str]) -> Request:
+def _logged(request: ConsoleRequest, notes: list[str]) -> tuple[Request, str, str]:
+    """The request, what it sought if it was a search, and its protocol."""
     pk = request.GET["record"]
     record = NUMBER.fullmatch(pk) and DecisionRecord.objects.filter(realm=request.realm.name, pk=pk).first()
     if not record:
@@ -196,7 +208,7 @@ def _logged(request: ConsoleRequest, notes: list[str]) -> Request:
         notes.append("The log did not keep this request's sensitive properties. Fill them in and ask again.")
     if entry.request.attributes:
         notes.append("This form leaves out XACML's typed attributes. To edit those, paste the request.")
-    return entry.request
+    return entry.request, sought_by(entry), record.protocol
 
 
 def _suggestions(snapshot: Snapshot) -> dict[str, list[str]]:
@@ -207,6 +219,7 @@ def _suggestions(snapshot: Snapshot) -> dict[str, list[str]]:
         "actions": [name for rule in rules for name in rule.actions],
         "resource-types": [
             *snapshot.directory.entity_types,
+            *([ROUTE_TYPE] if document.routes or document.components else []),
             *(name for policy in document.policies for name in listed(policy.resource)),
         ],
     }

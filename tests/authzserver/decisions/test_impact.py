@@ -108,3 +108,18 @@ def test_a_dry_run_counts_the_directory_too_and_changes_nothing(app, preview, tm
         r"  user:ann read doc:\x1b[2J: Permit -> NotApplicable. No rule permits this.",
     ]
     assert app.permits("user:ann", "read", "doc:1")
+
+
+@pytest.mark.parametrize(("protocol", "after"), [("uma", "Deny"), ("xacml", "Permit"), ("authzen", "Permit")])
+def test_a_new_obligation_denies_where_the_protocol_cannot_deliver_it(app, preview, protocol, after):
+    service.decide(snapshots.latest("test"), [request("user:ann", "read", "doc:1")], Origin(protocol, "c"))
+    (flip,) = preview("{permit: read, obligations: [{id: tell}]}").flips
+    assert flip.after.result == after
+
+
+def test_a_plan_or_an_empty_search_is_not_replayed_as_a_decision(app, preview):
+    body = question("user:ann", "read", "doc:*")
+    for route in ("plan", "search/resource", "evaluation"):
+        assert app.http.post(f"/access/v1/{route}", json=body, headers=KEY).status_code == 200
+    found = preview("{permit: edit}")
+    assert (found.replayed, found.flipped, found.skipped) == (1, 1, 0)

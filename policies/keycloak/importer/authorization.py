@@ -33,6 +33,7 @@ class ResourceServer:
         #: How permissions may name a resource, to the name that it has in the bundle.
         self._resource_names: dict[str, str] = {}
         self._resources: dict[str, Keys] = {}
+        lost_uris: list[str] = []
         # A name that several owners use means the server's own resource, so those come first.
         for position, resource in sorted(
             enumerate(settings.resources), key=lambda each: self._is_foreign(each[1])
@@ -41,6 +42,8 @@ class ResourceServer:
                 self._add_resource(resource, place / "resources" / position)
             except Unsupported as cause:
                 warn(place / "resources" / position, f"the resource {resource.name} is left out, as {cause}")
+                lost_uris += [uri for uri in (*resource.uris, resource.uri) if fits(uri, Name)]
+        self._vetoes = self._close(lost_uris) if lost_uris else {}
         self.resources = list(self._resources.values())
         declared = [
             *map(_name, settings.scopes),
@@ -93,8 +96,17 @@ class ResourceServer:
             icon_uri=resource.icon_uri,
         )
 
+    def _close(self, uris: list[str]) -> dict[str, Keys]:
+        """Adds a resource that nobody gets, lest these URIs fall to a pattern. Returns its permission."""
+        server = self._client.client_id
+        id = derived_id(server, "left out")
+        name = f"Left out of the import ({id})"
+        self._resources[name] = {"server": server, "id": id, "name": name, "uris": sorted(set(uris))}
+        self._policies[name] = {"unsupported": "the resource with this URI was left out"}
+        return {name: {"resources": [name], "policies": [name]}}
+
     def _policy(self) -> Keys:
-        settings, permissions = self._settings, {}
+        settings, permissions = self._settings, dict(self._vetoes)
         entries = [
             (self._place / "policies" / position, each) for position, each in enumerate(settings.policies)
         ]

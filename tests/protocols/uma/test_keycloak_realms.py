@@ -215,3 +215,23 @@ def test_a_resource_that_is_registered_later_inherits_by_type_and_can_be_shared(
     share = {"resource": trip_id, "requesterName": "bob", "scopeName": "edit", "granted": True}
     assert app.http.post("/authz/protection/permission/ticket", json=share, headers=bearer(cy)).is_success
     assert granted(app.http, "acme", bob, trip_id) == {"trip": {"edit"}}
+
+
+@pytest.mark.parametrize("mode", ["ENFORCING", "PERMISSIVE"])
+def test_the_uri_of_a_resource_that_is_left_out_does_not_fall_to_a_wildcard(app, tmp_path, mode):
+    resources = [
+        resource("site", "view", uris=["/*"]),
+        resource("diary", "view", uris=["/diary"], owner={"name": "gone"}),
+    ]
+    policies = [role_policy("staff", "staff"), permission("site", "staff", resources=["site"])]
+    server = resource_server(resources, policies, policyEnforcementMode=mode, decisionStrategy="AFFIRMATIVE")
+    app.apply(write_export(tmp_path, realm(users=[user("ann", "staff")], clients=[server])))
+    headers = bearer(password_login(app.http, "acme", "ann"))
+    form = {
+        "grant_type": "urn:ietf:params:oauth:grant-type:uma-ticket",
+        "audience": "api",
+        "permission_resource_format": "uri",
+        "permission_resource_matching_uri": "true",
+    }
+    for uri, status in {"/home": 200, "/diary": 403, "/diary#view": 403}.items():
+        assert token_request(app.http, "acme", headers, permission=uri, **form).status_code == status, uri

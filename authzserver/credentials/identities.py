@@ -6,9 +6,9 @@ from typing import Any, cast
 
 from msgspec import Struct
 
-from authzserver.credentials import issuers, paseto, sessions
+from authzserver.credentials import issuers, paseto, sessions, tokens
 from authzserver.credentials.addresses import client_address
-from authzserver.credentials.jws import InvalidToken, parse
+from authzserver.credentials.jws import InvalidToken, Jwt, parse
 from authzserver.credentials.limits import Limit
 from authzserver.credentials.logins import check_login
 from authzserver.credentials.paseto import Holder
@@ -19,6 +19,7 @@ from authzserver.http.messages import Environ
 from authzserver.realms.snapshot import Snapshot
 from authzserver.realms.snapshots import snapshots
 from policies import Entity
+from policies.bundle.realm_settings import TrustSpec
 from policies.roles import covering
 
 
@@ -34,6 +35,8 @@ class Identity(Struct, gc=False):
     new_token: str = ""
     #: What the presented Token says.
     claims: paseto.Claims | None = None
+    #: The only roles that count, for an access token whose client has a `role_scope`.
+    role_scope: frozenset[str] | None = None
 
     @property
     def name(self) -> str:
@@ -53,6 +56,8 @@ class Identity(Struct, gc=False):
     def echo(self) -> dict[str, Any]:
         """Its id and effective roles, less the scopes that a wider one of them covers."""
         roles = self.user.roles | self.snapshot.roles.expand_claimed(self.claimed)
+        if self.role_scope is not None:
+            roles &= self.role_scope
         return {"id": self.user.id, "roles": sorted(r for r in roles if roles.isdisjoint(covering(r)[:-1]))}
 
 
@@ -67,7 +72,7 @@ def unauthenticated(snapshot: Snapshot, message: str) -> HttpError:
     return HttpError(401, message, _challenge(snapshot))
 
 
-def identify(snapshot: Snapshot, environ: Environ) -> Identity | None:
+def identify(snapshot: Snapshot, environ: Environ, *, at_gateway: bool = False) -> Identity | None:
     """None if there is no Authorization header. Raises a 401, a 429 or a 503."""
     if (header := environ.get("HTTP_AUTHORIZATION")) is None:
         return None
@@ -77,7 +82,7 @@ def identify(snapshot: Snapshot, environ: Environ) -> Identity | None:
     if scheme == "basic":
         return _by_password(snapshot, *user_and_password(snapshot, text), client_address(environ))
     if scheme == "bearer":
-        return _by_issuer(snapshot, text)
+        return _by_bearer(snapshot, text, at_gateway)
     # Only a short word is repeated: what stands there may be a secret that was sent without a scheme.
     named = f" '{scheme}'" if scheme.isalpha() and len(scheme) <= 12 else ""
     raise unauthenticated(snapshot, f"Unknown authentication scheme{named}.")
@@ -146,11 +151,29 @@ def _by_password(snapshot: Snapshot, username: str, password: str, address: str)
     return Identity(snapshot, user, "basic", new_token=paseto.issue(snapshot, user.stamp, Holder(user.id)))
 
 
-def _by_issuer(snapshot: Snapshot, text: str) -> Identity:
-    """The realm's own access tokens do not pass: they were issued to a client, which must not get a Token."""
+def _by_bearer(snapshot: Snapshot, text: str, at_gateway: bool) -> Identity:
     token = parse(text)
-    if (trust := issuers.trusted(snapshot, token)) is None:
-        raise InvalidToken("The token's issuer is not trusted.")
+    if (trust := issuers.trusted(snapshot, token)) is not None:
+        return _by_issuer(snapshot, token, trust)
+    if at_gateway:
+        return _by_access_token(snapshot, text)
+    raise InvalidToken("The token's issuer is not trusted.")
+
+
+def _by_access_token(snapshot: Snapshot, text: str) -> Identity:
+    """It earns no Token, which would free its client from the role scope and the lifetime."""
+    login = tokens.verify(snapshot, text).login
+    user, client = login.account, login.client
+    # No role scope narrows `id`, so without a list any client that the user logs in to could act as them.
+    if client is None or client.id not in snapshot.settings.identity.gateway_clients:
+        raise InvalidToken("The token's client is not one of the realm's identity.gateway_clients.")
+    if not isinstance(user, StoredUser):
+        raise InvalidToken("The token is a client's own, and names no user.")
+    scope = None if client.row.role_scope is None else login.roles(snapshot)
+    return Identity(_knowing(snapshot, user), user, "bearer", login.claimed_roles, role_scope=scope)
+
+
+def _by_issuer(snapshot: Snapshot, token: Jwt, trust: TrustSpec) -> Identity:
     login = issuers.login_of(snapshot, token, trust)
     user, claimed = cast(StoredUser, login.account), login.claimed_roles
     # Nobody tells us when the issuer takes a role away, so its word lasts only as long as its own token.
@@ -171,5 +194,6 @@ def _knowing(snapshot: Snapshot, user: StoredUser) -> Snapshot:
 def _challenge(snapshot: Snapshot) -> list[tuple[str, str]]:
     """In one header, because nginx before 1.23 passes on only the first."""
     realm = f'realm="{snapshot.name}"'
-    bearer = f", Bearer {realm}" if snapshot.settings.identity.trust else ""
+    identity = snapshot.settings.identity
+    bearer = f", Bearer {realm}" if identity.trust or identity.gateway_clients else ""
     return [("WWW-Authenticate", f'Basic {realm}, charset="UTF-8", Token {realm}{bearer}')]

@@ -43,12 +43,11 @@ def trusted(snapshot: Snapshot, token: Jwt) -> TrustSpec | None:
     return None
 
 
-def outside_login(snapshot: Snapshot, text: str) -> dict[str, str]:
-    """Verifies a token and makes nothing. The result is an entry for `User.logins`."""
+def outside_login(snapshot: Snapshot, text: str) -> dict[str, str] | None:
+    """Verifies a token and makes nothing. Gives an entry for `User.logins`, or None for another issuer's."""
     token = parse(text)
-    if (trust := trusted(snapshot, token)) is None:
-        raise InvalidToken("The token's issuer is not trusted.")
-    return _verified(snapshot, token, trust)
+    trust = trusted(snapshot, token)
+    return None if trust is None else _verified(snapshot, token, trust)
 
 
 def linked_user(snapshot: Snapshot, login: dict[str, str]) -> StoredUser | None:

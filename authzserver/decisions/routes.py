@@ -26,7 +26,7 @@ def pass_route(
         if decision.effect is DENY:
             raise unauthenticated(snapshot, "Send credentials in the Authorization header.")
     else:
-        request = route_request(identity.subject, identity.scheme, method, path, tree)
+        request = route_request(identity.subject, identity.scheme, method, path, tree, identity.role_scope)
         # It may be newer than `snapshot`: a token can come from a worker that is further ahead.
         decision = _ask(identity.snapshot, environ, identity.name, request)
     if decision.effect is not PERMIT:

@@ -110,6 +110,8 @@ class IdentitySpec(Shape):
     basic: BasicSpec = field(default_factory=BasicSpec)
     tokens: TokensSpec = field(default_factory=TokensSpec)
     trust: list[TrustSpec] = []
+    #: The clients whose users' access tokens pass at the gateway.
+    gateway_clients: list[Name] = []
 
 
 class OAuthSpec(Shape):

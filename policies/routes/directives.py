@@ -72,7 +72,11 @@ class Role(Directive):
         self._sufficient = frozenset(wider for name in names for wider in covering(name))
 
     def holds(self, facts: Facts, segments: Sequence[str]) -> bool:
-        return not self._sufficient.isdisjoint(facts.subject.roles)
+        if (scope := facts.context.get("role_scope")) is None:
+            return not self._sufficient.isdisjoint(facts.subject.roles)
+        return isinstance(scope, list) and any(
+            role in scope for role in self._sufficient & facts.subject.roles
+        )
 
     def __str__(self) -> str:
         return f"the role {' or '.join(self.names)}"

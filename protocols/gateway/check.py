@@ -16,7 +16,7 @@ _VISIBLE = "".join(chr(code) for code in range(0x21, 0x7F) if chr(code) != "%")
 
 def check(environ: Environ, snapshot: Snapshot) -> Response:
     method, path = _original_request(environ)
-    identity = identify(snapshot, environ)
+    identity = identify(snapshot, environ, at_gateway=True)
     decision = pass_route(snapshot, environ, identity, method, path)
     if identity is None:
         return 200, [], b""

@@ -52,12 +52,11 @@ def identify_or_greet(snapshot: Snapshot, environ: Environ) -> Identity | Newcom
     if (header := environ.get("HTTP_AUTHORIZATION")) is None:
         return None
     scheme, text = credentials(snapshot, header)
-    if scheme == "bearer":
-        login = issuers.outside_login(snapshot, text)
-        if issuers.linked_user(snapshot, login) is None:
-            return Newcomer(scheme, login=login)
+    login = issuers.outside_login(snapshot, text) if scheme == "bearer" else None
+    if login is not None and issuers.linked_user(snapshot, login) is None:
+        return Newcomer(scheme, login=login)
     try:
-        return identify(snapshot, environ)
+        return identify(snapshot, environ, at_gateway=True)
     except NotValid:
         if scheme != "basic" or not snapshot.settings.oauth.enabled:
             raise

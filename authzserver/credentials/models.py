@@ -42,3 +42,13 @@ class RefreshToken(models.Model):
     #: What an RPT was granted on, as JSON. Empty for any other token.
     data_json = models.TextField(blank=True)
     expires = models.DateTimeField(db_index=True)
+
+
+class ClaimedPrincipal(models.Model):
+    """It outlives the user, so that a principal's name yields the role system only once."""
+
+    realm = models.ForeignKey(Realm, models.CASCADE, db_index=False)
+    username = models.CharField(max_length=255)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["realm", "username"], name="one_claim_per_principal")]

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 from django.core.exceptions import ValidationError
 
+from authzserver.credentials.models import ClaimedPrincipal
 from authzserver.credentials.passwords import PEPPERED
 from authzserver.credentials.sealing import WrongSecretKey, seal, unseal
 from authzserver.directory.models import User
@@ -39,6 +40,9 @@ def stored_settings(realm: Realm) -> RealmSettings:
 def apply_settings(changes: Changes, spec: BundleSpec, force: bool) -> None:
     realm = changes.realm
     settings = deepcopy(RealmSettings(spec.identity, spec.oauth))
+    # Claims are rows of their own, so that a bundle without them opens none again.
+    settings.identity.claimed_principals = []
+    _add_claims(changes, spec.identity.claimed_principals)
     secrets = {}
     for holder, name, secret in _secrets(settings):
         secrets[name] = reveal(secret)
@@ -60,9 +64,17 @@ def apply_settings(changes: Changes, spec: BundleSpec, force: bool) -> None:
 def exported_settings(realm: Realm) -> tuple[dict[str, Any], list[str]]:
     """The bundle keys, and warnings."""
     settings = public_settings(realm)
+    claims = ClaimedPrincipal.objects.filter(realm=realm)
+    settings.identity.claimed_principals = sorted(claims.values_list("username", flat=True))
     needed = ", ".join(f"{secret.env} ({name})" for _, name, secret in _secrets(settings))
     warning = f"secret settings are not exported; set these variables before you apply the bundle: {needed}"
     return _without_empty(msgspec.to_builtins(settings)), [warning] if needed else []
+
+
+def _add_claims(changes: Changes, usernames: list[str]) -> None:
+    for username in usernames:
+        if ClaimedPrincipal.objects.get_or_create(realm=changes.realm, username=username)[1]:
+            changes.record("updated", "settings", changes.realm.name)
 
 
 def _without_empty(data: dict[str, Any]) -> dict[str, Any]:

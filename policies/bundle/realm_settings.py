@@ -106,6 +106,8 @@ class IdentitySpec(Shape):
     registration: Literal["closed", "open"] = "closed"
     #: The username that receives the role system.
     principal: Name | None = None
+    #: Names that have yielded that role already. `export` writes them, and `apply` only adds to them.
+    claimed_principals: list[Name] = []
     setup_token: Secret | None = None
     basic: BasicSpec = field(default_factory=BasicSpec)
     tokens: TokensSpec = field(default_factory=TokensSpec)

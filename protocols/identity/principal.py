@@ -7,12 +7,12 @@ from django.conf import settings
 
 from authzserver.credentials.enrolment import Refused
 from authzserver.credentials.limits import Limit
+from authzserver.credentials.models import ClaimedPrincipal
 from authzserver.errors import HttpError
 from authzserver.http.messages import Environ
 from authzserver.realms.changes import Changes
 from authzserver.realms.snapshot import Snapshot
 from authzserver.server import is_loopback
-from protocols.identity.models import ClaimedPrincipal
 
 _PROXY_HEADERS = (
     "HTTP_FORWARDED",

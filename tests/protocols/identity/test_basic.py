@@ -7,6 +7,7 @@ from django.db import connection
 
 from authzserver.directory import store
 from authzserver.directory.models import User
+from authzserver.realms.export import export_realm
 from tests.support.bundles import CLIENT
 from tests.support.identities import PASSWORD, basic, check, log_in, realm, token_of, users, whoami
 
@@ -156,6 +157,22 @@ def test_the_principals_name_yields_system_only_once(app):
         store.delete(changes, User.objects.get())
     assert refusal(register(app, "root")) == (409, "PRINCIPAL_LOCKED")
     assert not User.objects.exists()
+
+
+def test_an_export_keeps_the_principals_name_claimed(app, tmp_path):
+    app.apply(realm(principal="root"))
+    assert register(app, "root").status_code == 201
+    with app.changing() as changes:
+        store.delete(changes, User.objects.get())
+    export_realm("test", out := tmp_path / "out")
+    assert not app.apply(out).counts
+    (out / "directory/realm.yaml").write_text("realm: moved")
+    app.apply(out)
+    app.apply(realm(principal="root"), "moved")
+    app.apply(realm(principal="root"), "fresh")
+    body = {"username": "root", "password": PASSWORD}
+    assert refusal(app.http.post("/realms/moved/identity/basic", json=body)) == (409, "PRINCIPAL_LOCKED")
+    assert app.http.post("/realms/fresh/identity/basic", json=body).status_code == 201
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,7 @@ from policies.keycloak.importer.finding import Export, by_realm, find_exports
 from policies.keycloak.importer.realm import ImportedRealm
 from policies.roles import RoleGraph
 from policies.routes.checks import check_routes
+from policies.routes.exposition import respelled
 
 #: Told after each file how many users and entities it held.
 Progress = Callable[[int], None]
@@ -155,7 +156,7 @@ def _load(
 
 def _parts(name: str, text: str, problems: list[Problem], imported: ImportedRealm | None) -> list[Part]:
     parts = []
-    for place, data, node in parse(name, text, problems):
+    for place, data, node in map(respelled, parse(name, text, problems)):
         if (spec := convert(imported.beneath(data) if imported else data, BundleSpec, place)) is not None:
             parts.append(Part(place, spec, frozenset(data if isinstance(data, dict) else ()), node))
     return parts

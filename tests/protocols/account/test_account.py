@@ -83,7 +83,8 @@ def test_every_form_needs_its_csrf_token(signed_in):
     alice, before = signed_in("alice"), stored()
     form = {"do": "share", "resource": "door", "username": "bob", "password": "bob-password"}
     for below in ("", "/sign-in", "/sign-out"):
-        assert alice.post(HOME + below, data=form).status_code == 403
+        refused = alice.post(HOME + below, data=form)
+        assert refused.status_code == 403 and "/admin" not in refused.text
     assert alice.get(f"{HOME}/sign-out").status_code == 405
     assert alice.is_in() and stored() == before
 

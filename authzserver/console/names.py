@@ -1,11 +1,13 @@
-"""Requests name users by id. People know them by username."""
+"""Requests name users and registered resources by id. People know them by name."""
 
 from collections.abc import Collection, Iterable
 
 from authzserver.directory.models import User
 from authzserver.realms.models import Realm
 from authzserver.realms.snapshots import snapshots
+from authzserver.sharing.models import Resource
 from policies.request import split_ref
+from policies.routes.requests import ROUTE_TYPE, VISITOR_TYPE
 
 
 def usernames(realm: Realm, ids: Collection[str]) -> dict[str, str]:
@@ -18,8 +20,22 @@ def subject_names(realm: Realm, subjects: Iterable[str]) -> dict[str, str]:
     parts = {subject: split_ref(subject) for subject in subjects}
     known = usernames(realm, [id for kind, id in parts.values() if kind in types])
     return {
-        subject: known.get(id, subject) if kind in types else subject for subject, (kind, id) in parts.items()
+        subject: (kind in types and known.get(id)) or _plain(subject, VISITOR_TYPE)
+        for subject, (kind, id) in parts.items()
     }
+
+
+def resource_names(realm: Realm, resources: Collection[str]) -> dict[str, str]:
+    """For each "type:id", the name if it is registered, the path if it is a route, and else itself."""
+    ids = {resource.rpartition(":")[2] for resource in resources}
+    registered = Resource.objects.filter(realm=realm, uid__in=ids).only("uid", "type", "name")
+    known = {f"{each.entity_type}:{each.uid}": each.name for each in registered}
+    return {resource: known.get(resource) or _plain(resource, ROUTE_TYPE) for resource in resources}
+
+
+def _plain(ref: str, built_in_type: str) -> str:
+    """A XACML request need name neither its subject nor its resource."""
+    return "(not given)" if ref in (":", "user:") else ref.removeprefix(f"{built_in_type}:")
 
 
 def user_ids(realm: Realm, name: str) -> list[str]:

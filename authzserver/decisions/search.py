@@ -11,14 +11,16 @@ from django.db.models.functions import Left, Right, StrIndex
 from django.db.models.lookups import Exact, GreaterThan
 
 from authzserver.decisions.models import DecisionRecord
-from authzserver.directory.models import User
+from authzserver.directory.models import Entity, User
 from authzserver.realms.snapshots import snapshots
 from policies.cel.runtime import oddity
+from policies.routes.requests import VISITOR_TYPE
 
 #: "refused" is any result but Permit.
 RESULTS = ("Permit", "Deny", "NotApplicable", "Indeterminate", "refused")
 #: The log cuts names at this length.
 _LONGEST_NAME = 300
+_MOST_NAMESAKES = 100
 
 
 def find_records(
@@ -36,7 +38,8 @@ def find_records(
 ) -> QuerySet[DecisionRecord]:
     """The newest first. A batch meets each filter if any one of its decisions does.
 
-    A subject is "type:id", an id or a username. A resource is "type:id", a type or an id.
+    A subject is "type:id", an id or a username. A resource is "type:id", a type, an id or a
+    registered name.
     """
     records = DecisionRecord.objects.filter(realm=realm).order_by("-pk")
     if any(map(oddity, (subject, resource, result, request_id, action, protocol, caller))):
@@ -44,9 +47,7 @@ def find_records(
     if subject:
         records = records.filter(_named(realm, "subject", _subject_names(realm, subject)))
     if resource:
-        records = records.filter(
-            _named(realm, "resource", [resource]) if ":" in resource else _part(resource)
-        )
+        records = records.filter(_about(realm, resource))
     if result:
         records = records.filter(_resulted_in(result))
     if request_id:
@@ -63,7 +64,20 @@ def find_records(
 def _subject_names(realm: str, text: str) -> list[str]:
     users = User.objects.filter(realm__name=realm, username=text).values_list("uid", flat=True)
     types = snapshots.latest(realm).engine.document.subject_types
-    return [text, f"client:{text}", *(f"{kind}:{uid}" for kind in types for uid in {text, *users})]
+    return [
+        text,
+        f"client:{text}",
+        f"{VISITOR_TYPE}:{text}",
+        *(f"{kind}:{uid}" for kind in types for uid in {text, *users}),
+    ]
+
+
+def _about(realm: str, text: str) -> Q:
+    registered = Entity.objects.filter(realm__name=realm, registration__name=text).order_by("-pk")
+    refs = [f"{kind}:{uid}" for kind, uid in registered.values_list("type", "uid")[:_MOST_NAMESAKES]]
+    if ":" in text and not text.startswith("/"):
+        return _named(realm, "resource", [text, *refs])
+    return _part(text) | _named(realm, "resource", refs) if refs else _part(text)
 
 
 def _named(realm: str, column: str, names: Iterable[str]) -> Q:

@@ -55,7 +55,7 @@ class CallSerializer(CallSummarySerializer):
 
 class DecisionQuery(PageQuery):
     subject = Text(required=False, help_text="type:id, an id or a username.")
-    resource = Text(required=False, help_text="type:id, a type or an id.")
+    resource = Text(required=False, help_text="type:id, a type, an id or a UMA resource's name.")
     action = Text(required=False)
     result = serializers.ChoiceField(RESULTS, required=False)
     request_id = Text(required=False)

@@ -9,7 +9,7 @@ from django.http import HttpResponse
 
 from authzserver.console.access import ConsoleRequest
 from authzserver.console.markup import link_to
-from authzserver.console.names import subject_names
+from authzserver.console.names import resource_names, subject_names
 from authzserver.console.site import show
 from authzserver.decisions.models import DecisionRecord, Tally
 from authzserver.realms.models import Realm
@@ -76,8 +76,13 @@ def _most_refused(realm: Realm, since: datetime) -> list[Any]:
         groups.annotate(count=Count("pk"), last=Max("pk")).order_by("-count", "-last")[:_MOST_REFUSED]
     )
     names = subject_names(realm, [group["subject"] for group in top])
+    titles = resource_names(realm, [group["resource"] for group in top])
     return [
         group
-        | {"name": names[group["subject"]], "link": link_to("decisions_decisionrecord_change", group["last"])}
+        | {
+            "name": names[group["subject"]],
+            "resource": titles[group["resource"]],
+            "link": link_to("decisions_decisionrecord_change", group["last"]),
+        }
         for group in top
     ]

@@ -11,7 +11,7 @@ from django.utils.html import format_html
 from authzserver.console.access import ConsoleRequest
 from authzserver.console.lists import NUMBER, Filter, ListPage
 from authzserver.console.markup import badge, link_to, moment, muted, short
-from authzserver.console.names import subject_names
+from authzserver.console.names import resource_names, subject_names
 from authzserver.console.site import show
 from authzserver.decisions.models import DecisionRecord, Entry, Tally
 from authzserver.decisions.replaying import deliverable_over, sought_by
@@ -30,6 +30,15 @@ def chosen_entry(request: ConsoleRequest, entries: list[Entry]) -> int:
     if not NUMBER.fullmatch(asked) or int(asked) >= len(entries):
         raise HttpError(404, "The record has no such decision.")
     return int(asked)
+
+
+def _batch(request: ConsoleRequest, entries: list[Entry]) -> list[tuple[int, Entry, str]]:
+    """Refusals first, each with its position and the name of its resource."""
+    listed = sorted(enumerate(entries), key=lambda pair: pair[1].decision.permitted)[:_MOST_LISTED]
+    resources = {place: entry.request.resource for place, entry in listed if entry.request}
+    refs = {place: f"{resource.type}:{resource.id}" for place, resource in resources.items()}
+    names = resource_names(request.realm, refs.values())
+    return [(place, entry, names[refs[place]] if place in refs else "") for place, entry in listed]
 
 
 class DecisionLog(ListPage):
@@ -54,8 +63,9 @@ class DecisionLog(ListPage):
 
     def prepare(self, request: ConsoleRequest, rows: list[Any]) -> None:
         names = subject_names(request.realm, [record.subject for record in rows])
+        titles = resource_names(request.realm, [record.resource for record in rows])
         for record in rows:
-            record.subject_name = names[record.subject]
+            record.subject_name, record.resource_name = names[record.subject], titles[record.resource]
 
     @admin.display(description="Time (UTC)")
     def when(self, record: DecisionRecord) -> str:
@@ -76,8 +86,8 @@ class DecisionLog(ListPage):
         return short(record.action, 32)
 
     @admin.display(description="Resource")
-    def what(self, record: DecisionRecord) -> str:
-        return short(record.resource, 36)
+    def what(self, record: Any) -> str:
+        return short(record.resource_name, 36)
 
     @admin.display(description="Protocol")
     def over(self, record: DecisionRecord) -> str:
@@ -108,6 +118,5 @@ class DecisionLog(ListPage):
                 "active_version": snapshot.policy_number,
             }
         if len(entries) > 1:
-            refusals_first = sorted(enumerate(entries), key=lambda pair: pair[1].decision.permitted)
-            context |= {"batch": refusals_first[:_MOST_LISTED], "batch_size": len(entries)}
+            context |= {"batch": _batch(request, entries), "batch_size": len(entries)}
         return show(request, "decision", self.crumb, f"Record {pk}", **context)

@@ -14,7 +14,7 @@ from authzserver.console.access import ConsoleRequest, actor, require_writer
 from authzserver.console.differences import differences
 from authzserver.console.lists import NUMBER, ListPage
 from authzserver.console.markup import badge, link_to, moment, muted, short
-from authzserver.console.names import subject_names
+from authzserver.console.names import resource_names, subject_names
 from authzserver.console.site import show
 from authzserver.decisions.impact import preview
 from authzserver.errors import BadRequest, HttpError
@@ -88,9 +88,10 @@ def _save(request: ConsoleRequest, files: dict[str, str], base: int, comment: st
 def _review(realm: Realm, active: PolicyVersion | None, bundle: Bundle) -> dict[str, Any]:
     impact = preview(realm, bundle)
     names = subject_names(realm, [flip.subject for flip in impact.flips])
+    titles = resource_names(realm, [flip.resource for flip in impact.flips])
     return {
         "impact": impact,
-        "flips": [(flip, names[flip.subject]) for flip in impact.flips],
+        "flips": [(flip, names[flip.subject], titles[flip.resource]) for flip in impact.flips],
         "unlisted": impact.flipped - sum(flip.count for flip in impact.flips),
         "differences": differences(active.files if active else {}, bundle.policy_files),
     }

@@ -1,9 +1,11 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from django import template
 
 from authzserver.console import markup
 from policies.explanation import Step
+from policies.facts import Subject
 
 register = template.Library()
 
@@ -25,3 +27,22 @@ def in_order(names: Iterable[str]) -> list[str]:
 def telling_first(steps: Iterable[Step]) -> list[Step]:
     """Rules that failed or matched, then those that got as far as reading a value."""
     return sorted(steps, key=lambda step: (step.outcome == "not matched", -len(step.values)))
+
+
+@register.filter
+def pairs(mapping: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """In a template, `mapping.items` would give the value of a key named items."""
+    return list(mapping.items())
+
+
+@register.filter
+def sentence(text: str) -> str:
+    """With a capital, unless it starts with a name such as resource.id."""
+    return text[0].upper() + text[1:] if text.partition(" ")[0].rstrip(":").isalpha() else text
+
+
+@register.filter
+def is_stranger(subject: Subject) -> bool:
+    """Whether it looks like a user, and is none of the directory's."""
+    as_user = subject.type == "user" or subject.ref.startswith("user:")
+    return as_user and bool(subject.id) and not subject.username

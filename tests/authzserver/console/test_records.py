@@ -4,6 +4,7 @@ from authzserver.decisions import service
 from authzserver.decisions.records import Origin
 from authzserver.realms.snapshots import snapshots
 from policies.engine import no_obligations
+from policies.routes.requests import ANONYMOUS, route_request
 from tests.support.bundles import KEY, question, request
 from tests.support.console import fields, words
 
@@ -29,3 +30,20 @@ def test_an_empty_search_opens_as_a_search(app, console):
     assert "search is empty" in text and "Rule by rule" not in text and "Open in the playground" in text
     opened = console.get("playground/", record=record.pk)
     assert fields(opened)["sought"] == ["subject"] and "Permitted subjects 0" in words(opened)
+
+
+def test_resources_and_routes_are_listed_and_found_by_name(app, console):
+    logged(app, request("user:u-2", "view", "album:trip"), "uma")
+    logged(app, route_request(ANONYMOUS, "", "GET", "/a:b"), "gateway")
+    rows = {"bob view Trip": [{"resource": "Trip"}, {"resource": "trip"}]}
+    rows["anonymous GET /a:b"] = [{"resource": "/a:b"}, {"subject": "anonymous"}]
+    for row, queries in rows.items():
+        assert row in words(console.get(""))
+        for query in queries:
+            assert [each for each in rows if each in words(console.get("log/", **query))] == [row]
+
+
+def test_a_record_says_when_its_user_is_unknown(app, console):
+    for subject, unknown in (("user:ann", True), ("user:u-1", False), ("client:pep", False)):
+        record = logged(app, request(subject, "edit", "doc:q9"), "authzen")
+        assert ("is not in the directory" in console.get(f"log/{record.pk}/").text) is unknown

@@ -2,7 +2,7 @@
 "use strict";
 {
   const editor = document.querySelector("[data-editor]");
-  const TOKEN = /(?<comment>(?<=^|\s)#.*|<!--.*)|(?<text>"[^"]*"|'[^']*')|(?<key>(?<![\w./-])[\w./-]+(?=:(?:\s|$))|<\/?[\w:]+)/g;
+  const TOKEN = /(?<comment>(?<=^|\s)#.*|<!--.*)|(?<text>"[^"]*"|'[^']*')|(?<key>(?<=^ *(?:- )?)[\w/][\w./: -]*?(?=:(?:\s|$))|(?<![\w./-])[\w./-]+(?=:(?:\s|$))|<\/?[\w:]+)/g;
   const files = () => [...editor.querySelectorAll(".file")];
   const nameOf = (file) => file.querySelector("[name=name]").value;
 

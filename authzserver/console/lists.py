@@ -55,24 +55,20 @@ class Rows(ChangeList):
         return rows.filter(self.model_admin.matching(request, term)) if term else rows
 
     def get_results(self, request: ConsoleRequest) -> None:
-        """Reads one row more than a page, rather than count a table that may hold millions."""
         size, rows = self.list_per_page, self.queryset
         cursor = self.model_admin.ordering == ("-pk",)
         position = int(found[0]) if (found := NUMBER.fullmatch(request.GET.get("from", ""))) else 0
-        # Rows that keep arriving would shift a numbered page.
-        rest = rows.filter(pk__lte=position) if cursor and position else rows[position:]
-        fetched = list(rest[: size + 1])
-        self.result_list = fetched[:size]
+        self.result_list, following = self.model_admin.page(rows, position)
         self.model_admin.prepare(request, self.result_list)
         self.result_count = self.full_result_count = len(self.result_list)
         self.show_admin_actions, self.can_show_all, self.multi_page = True, False, False
         self.first_link = self.next_link = self.previous_link = self.span = ""
-        if len(fetched) > size:
-            self.next_link = self.get_query_string({"from": fetched[-1].pk if cursor else position + size})
+        if following:
+            self.next_link = self.get_query_string({"from": following})
         if position:
             self.first_link = self.get_query_string({"from": None})
-        if not cursor and fetched:
-            total = rows.count() if self.next_link else position + len(fetched)
+        if not cursor and self.result_list:
+            total = rows.count() if self.next_link else position + self.result_count
             self.span = f"{position + 1:,} to {position + self.result_count:,} of {total:,}"
             self.previous_link = self.get_query_string({"from": max(position - size, 0)}) if position else ""
 
@@ -110,6 +106,16 @@ class ListPage(ModelAdmin):
 
     def matching(self, request: ConsoleRequest, term: str) -> Q:
         return Q(*((f"{name}__icontains", term) for name in self.search_fields), _connector=Q.OR)
+
+    def page(self, rows: QuerySet, position: int) -> tuple[list[Any], int | None]:
+        """Its rows, and where the next starts. One row more is read, so that millions need no counting."""
+        size, cursor = self.list_per_page, self.ordering == ("-pk",)
+        # Rows that keep arriving would shift a numbered page.
+        rest = rows.filter(pk__lt=position) if cursor and position else rows[position:]
+        fetched = list(rest[: size + 1])
+        if len(fetched) <= size:
+            return fetched, None
+        return fetched[:size], fetched[size - 1].pk if cursor else position + size
 
     def prepare(self, request: ConsoleRequest, rows: list[Any]) -> None:
         """Fetches, for all rows together, what the columns need."""

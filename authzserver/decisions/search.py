@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from functools import reduce
 from operator import or_
+from time import monotonic
 
 import msgspec
 from django.db.models import F, Q, QuerySet, Value
@@ -21,6 +22,8 @@ RESULTS = ("Permit", "Deny", "NotApplicable", "Indeterminate", "refused")
 #: The log cuts names at this length.
 _LONGEST_NAME = 300
 _MOST_NAMESAKES = 100
+_FIRST_WINDOW = 50_000
+_SECONDS_PER_PAGE = 1.0
 
 
 def find_records(
@@ -59,6 +62,30 @@ def find_records(
         records = records.filter(Q(action=action[:_LONGEST_NAME]) | Q(batch, _holds("entries_json", spelled)))
     exact = {"protocol": protocol, "caller": caller, "time__gte": since, "time__lt": until}
     return records.filter(**{name: value for name, value in exact.items() if value})
+
+
+def page_of(
+    records: QuerySet[DecisionRecord], size: int, below: int | None = None
+) -> tuple[list[DecisionRecord], int | None]:
+    """The newest records with ids under `below`, and the `below` of the next page if there is one.
+
+    An index for each filter would slow the log's writer. So this reads ever wider ranges of ids, and
+    gives a short or an empty page when its time is up.
+    """
+    ids = DecisionRecord.objects.values_list("pk", flat=True)
+    oldest, newest = ids.first() or 1, ids.last() or 0
+    below = newest + 1 if below is None else min(below, newest + 1)
+    found: list[DecisionRecord] = []
+    window, deadline = _FIRST_WINDOW, monotonic() + _SECONDS_PER_PAGE
+    while True:
+        found += records.filter(pk__gte=below - window, pk__lt=below)[: size + 1 - len(found)]
+        below, window = below - window, window * 2
+        if len(found) > size:
+            return found[:size], found[size - 1].pk
+        if below <= oldest:
+            return found, None
+        if monotonic() >= deadline:
+            return found, below
 
 
 def _subject_names(realm: str, text: str) -> list[str]:

@@ -9,13 +9,13 @@ from rest_framework import serializers
 from rest_framework.mixins import ListModelMixin, RetrieveModelMixin
 
 from authzserver.decisions.models import DecisionRecord, Entry
-from authzserver.decisions.search import RESULTS, find_records
+from authzserver.decisions.search import RESULTS, find_records, page_of
 from authzserver.directory.models import entity_key
 from authzserver.errors import HttpError
 from authzserver.realms.models import Change, Channel
 from protocols.management.base import ManagementViewSet
 from protocols.management.fields import Text, texts
-from protocols.management.paging import PageQuery
+from protocols.management.paging import Key, KeysetPagination, PageQuery
 
 
 class NoticeSerializer(serializers.Serializer):
@@ -65,6 +65,12 @@ class DecisionQuery(PageQuery):
     until = serializers.DateTimeField(required=False)
 
 
+class LogPagination(KeysetPagination):
+    def read(self, queryset: Any, ordering: tuple[str, ...], limit: int, last: Key) -> tuple[list[Any], Key]:
+        records, below = page_of(queryset, limit, last[0] if last else None)
+        return records, [below] if below else None
+
+
 def _filters(query: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in query.items() if name not in ("limit", "cursor")}
 
@@ -77,6 +83,7 @@ class Decisions(ListModelMixin, RetrieveModelMixin, ManagementViewSet):
     area = "decisions"
     ordering = ("-id",)
     query_class = DecisionQuery
+    pagination_class = LogPagination
 
     def get_serializer_class(self) -> type[serializers.Serializer]:
         return CallSummarySerializer if self.action == "list" else CallSerializer

@@ -13,6 +13,8 @@ from authzserver.errors import BadRequest
 from authzserver.realms.snapshot import public_url
 from protocols.management.fields import Strict, Text
 
+Key = list[Any] | None
+
 
 class PageQuery(Strict):
     limit = serializers.IntegerField(min_value=1, max_value=1000, default=100)
@@ -23,21 +25,26 @@ class KeysetPagination(BasePagination):
     """Follows the view's `ordering`."""
 
     def paginate_queryset(self, queryset: Any, request: Any, view: Any = None) -> list[Any]:
-        names, limit = [name.removeprefix("-") for name in view.ordering], view.query["limit"]
-        ranges: list[dict[str, Any]] = [{}]
+        last = None
         if cursor := view.query.get("cursor"):
-            ranges = _after(
-                view.ordering, _decoded(cursor, [queryset.model._meta.get_field(name) for name in names])
-            )
-        rows: list[Any] = []
-        for bounds in ranges:
-            rows += queryset.filter(**bounds).order_by(*view.ordering)[: limit + 1 - len(rows)]
+            fields = [queryset.model._meta.get_field(name.removeprefix("-")) for name in view.ordering]
+            last = _decoded(cursor, fields)
+        rows, last = self.read(queryset, view.ordering, view.query["limit"], last)
         self._next = None
-        if len(rows) > limit:
+        if last:
             query = request.query_params.copy()
-            query["cursor"] = _encoded([getattr(rows[limit - 1], name) for name in names])
+            query["cursor"] = _encoded(last)
             self._next = f"{public_url()}{request.path_info}?{query.urlencode()}"
-        return rows[:limit]
+        return rows
+
+    def read(self, queryset: Any, ordering: tuple[str, ...], limit: int, last: Key) -> tuple[list[Any], Key]:
+        """The rows after `last`, and the key after which the next page starts."""
+        rows: list[Any] = []
+        for bounds in _after(ordering, last) if last else [{}]:
+            rows += queryset.filter(**bounds).order_by(*ordering)[: limit + 1 - len(rows)]
+        if len(rows) <= limit:
+            return rows, None
+        return rows[:limit], [getattr(rows[limit - 1], name.removeprefix("-")) for name in ordering]
 
     def get_paginated_response(self, data: Any) -> Response:
         return Response({"results": data, "next": self._next})

@@ -15,7 +15,7 @@ from authzserver.console.names import resource_names, subject_names
 from authzserver.console.site import show
 from authzserver.decisions.models import DecisionRecord, Entry, Tally
 from authzserver.decisions.replaying import deliverable_over, sought_by
-from authzserver.decisions.search import RESULTS, find_records
+from authzserver.decisions.search import RESULTS, find_records, page_of
 from authzserver.errors import HttpError
 from authzserver.realms.snapshots import snapshots
 
@@ -60,6 +60,9 @@ class DecisionLog(ListPage):
     def narrow(self, request: ConsoleRequest, rows: QuerySet, chosen: list[tuple[Filter, str]]) -> QuerySet:
         terms: dict[str, Any] = {each.name: value for each, value in chosen}
         return find_records(request.realm.name, **terms).defer("entries_json", "others")
+
+    def page(self, rows: QuerySet, position: int) -> tuple[list[Any], int | None]:
+        return page_of(rows, self.list_per_page, position or None)
 
     def prepare(self, request: ConsoleRequest, rows: list[Any]) -> None:
         names = subject_names(request.realm, [record.subject for record in rows])

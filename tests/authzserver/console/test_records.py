@@ -1,6 +1,9 @@
 """Log records of other calls than an AuthZEN evaluation."""
 
-from authzserver.decisions import service
+import re
+from html import unescape
+
+from authzserver.decisions import search, service
 from authzserver.decisions.records import Origin
 from authzserver.realms.snapshots import snapshots
 from policies.engine import no_obligations
@@ -47,3 +50,12 @@ def test_a_record_says_when_its_user_is_unknown(app, console):
     for subject, unknown in (("user:ann", True), ("user:u-1", False), ("client:pep", False)):
         record = logged(app, request(subject, "edit", "doc:q9"), "authzen")
         assert ("is not in the directory" in console.get(f"log/{record.pk}/").text) is unknown
+
+
+def test_a_search_that_ran_out_of_time_goes_on(app, console, monkeypatch):
+    monkeypatch.setattr(search, "_FIRST_WINDOW", 1)
+    monkeypatch.setattr(search, "_SECONDS_PER_PAGE", 0)
+    for action in ("edit", "read"):
+        logged(app, request("user:u-2", action, "doc:q3"), "authzen")
+    older = re.search(r'href="([^"]+)">Search older records', console.get("log/", action="edit").text)[1]
+    assert "bob edit doc:q3" in words(console.get("log/" + unescape(older)))

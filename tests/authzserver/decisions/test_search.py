@@ -1,6 +1,9 @@
 from datetime import UTC, datetime
 
-from authzserver.decisions.search import find_records
+import pytest
+
+from authzserver.decisions import search
+from authzserver.decisions.search import find_records, page_of
 from tests.support.bundles import CLIENT, KEY, question
 
 BUNDLE = """
@@ -49,3 +52,20 @@ def test_each_filter_finds_its_realms_records_and_looks_inside_batches(app):
     app.log()
     for filters, expected in CASES:
         assert [record.request_id for record in find_records("test", **filters)] == expected.split(), filters
+
+
+@pytest.mark.parametrize("seconds", [0, 60])
+def test_pages_hold_every_match_once_however_soon_they_stop(app, monkeypatch, seconds):
+    monkeypatch.setattr(search, "_FIRST_WINDOW", 3)
+    monkeypatch.setattr(search, "_SECONDS_PER_PAGE", seconds)
+    app.apply(CLIENT + BUNDLE)
+    assert page_of(find_records("test"), 2) == ([], None)
+    for number in range(20):
+        app.ask("user:u-1", "burn" if number in (0, 1, 2, 3, 11) else "read", "doc:a")
+    app.log()
+    records = find_records("test", action="burn")
+    pages = [page_of(records, 2)]
+    while pages[-1][1]:
+        pages.append(page_of(records, 2, pages[-1][1]))
+    assert [record for page, _ in pages for record in page] == list(records)
+    assert len(pages[0][0]) == (2 if seconds else 0)

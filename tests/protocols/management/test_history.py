@@ -1,3 +1,4 @@
+from authzserver.decisions import search
 from tests.support.bundles import KEY, question
 
 OPEN = {"open.yaml": "policies: [{id: open, rules: [{id: all, permit: edit}]}]\n"}
@@ -61,3 +62,14 @@ def test_changes_say_who_did_what(api):
         'roles: [] -> ["editor"]',
     )
     assert [change["key"] for change in api.get("/changes?key=doc:1").json()["results"]] == ["doc:1"]
+
+
+def test_an_empty_page_of_the_log_leads_on_to_older_records(app, api, monkeypatch):
+    monkeypatch.setattr(search, "_FIRST_WINDOW", 1)
+    monkeypatch.setattr(search, "_SECONDS_PER_PAGE", 0)
+    for action in ("edit", "read"):
+        app.ask("user:morty", action, "doc:1")
+    app.log()
+    first = api.get("/decisions?action=edit").json()
+    second = api.get(first["next"]).json()
+    assert (first["results"], len(second["results"]), second["next"]) == ([], 1, None)

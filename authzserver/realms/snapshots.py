@@ -101,7 +101,7 @@ class Snapshots:
             try:
                 self._poll()
             except Exception:
-                logger.exception("A realm could not be loaded.")
+                logger.exception("The realms could not be polled.")
             self._wake.wait(_POLL_EVERY)
             self._wake.clear()
 
@@ -115,10 +115,8 @@ class Snapshots:
             self._unanswered_since = None
             link.restored()
             for name, snapshot in self._loaded.copy().items():
-                if snapshot.name not in rows:
+                if snapshot.name not in rows or not self._keeps_up(snapshot.name, *rows[snapshot.name]):
                     self._loaded.pop(name, None)
-                elif name is not None:
-                    self._advance(name, *rows[name])
         except DatabaseError as error:
             self._unanswered_since = started - _PATIENCE
             if first_try:
@@ -131,6 +129,16 @@ class Snapshots:
             if started > self._written_at:
                 self._trusted_until = started + _TRUSTED_FOR
             self._polled.notify_all()
+
+    def _keeps_up(self, name: str, pk: int, revision: int) -> bool:
+        """A realm that cannot be loaded fails its own requests, and holds up no other realm."""
+        try:
+            return self._advance(name, pk, revision) is not None
+        except DatabaseError:
+            raise
+        except Exception:
+            logger.exception("The realm %s could not be loaded.", name)
+            return False
 
     def _advance(self, name: str, pk: int, revision: int) -> Snapshot | None:
         known = self._loaded.get(name)

@@ -8,6 +8,7 @@ from authzserver.decisions.records import Origin
 from authzserver.decisions.service import decide
 from authzserver.directory import store
 from authzserver.directory.models import Entity, Group, Role, User
+from authzserver.realms.models import PolicyVersion
 from authzserver.realms.snapshot import Snapshot
 from authzserver.realms.snapshots import snapshots
 from tests.support.bundles import CLIENT, KEY, question, request
@@ -100,3 +101,19 @@ def test_cached_answers_equal_those_of_a_fresh_snapshot_after_any_write(app):
         assert answers == fresh.engine.decide_all(requests, fresh.directory)
         seen.update(answer.reason for answer in answers)
     assert len(seen) == 4
+
+
+def test_a_realm_that_cannot_be_loaded_fails_closed_and_alone(app):
+    bundle = CLIENT + "policies: [{id: p, rules: [{permit: %s}]}]"
+
+    def ask(base):
+        body = question("user:ann", "read", "doc:1")
+        return app.http.post(f"{base}/access/v1/evaluation", json=body, headers=KEY).status_code
+
+    bases = ["", "/realms/test", "/realms/other"]
+    for realm in ("test", "other"):
+        app.apply(bundle % "read", realm)
+    assert list(map(ask, bases)) == [200, 200, 200]
+    app.apply(bundle % "write")
+    PolicyVersion.objects.filter(number=2).update(document_json='{"policies": "of a later release"}')
+    assert list(map(ask, bases)) == [500, 500, 200]

@@ -88,7 +88,7 @@ class DecisionLog:
         for call in calls:
             try:
                 rows.append(records.row(call))
-            except (ValueError, TypeError, RecursionError) as error:
+            except Exception as error:
                 self._drop(1, type(error).__name__)
         try:
             if rows and settings.AUTHZ_DECISION_LOG_TO != "database":
@@ -101,7 +101,8 @@ class DecisionLog:
                     _insert(rows)
                     tally.add(calls)
                 self._bytes_since_pruning += sum(row[-1] for row in rows)
-        except DatabaseError as error:
+        except Exception as error:
+            # Whatever it is, it must not end the only thread that writes the log.
             self._drop(len(rows), str(error).partition("\n")[0])
             connections[log_database()].close()
 

@@ -1,12 +1,17 @@
+import time
 from datetime import timedelta
 
 import pytest
 from django.utils import timezone
 
-from authzserver.decisions import retention
-from authzserver.decisions.log import decision_log
+from authzserver.decisions import retention, tally
+from authzserver.decisions.log import DecisionLog, decision_log
 from authzserver.decisions.models import DecisionRecord
-from tests.support.bundles import CLIENT, KEY, question
+from authzserver.decisions.records import Origin
+from authzserver.realms.snapshots import snapshots
+from policies.decision import PERMIT, Decision
+from tests.support.bundles import CLIENT, KEY, question, request
+from tests.support.waiting import eventually
 
 BUNDLE = (
     CLIENT
@@ -88,3 +93,21 @@ def test_the_oldest_records_go_first_by_age_and_by_size(app, settings):
     settings.AUTHZ_DECISION_LOG_MAX_MB = 3.5 * last.size / 2**20
     retention.prune()
     assert [record.resource for record in app.log()] == ["doc:7", "doc:8", "doc:9"]
+
+
+def test_the_writer_outlives_a_failure_that_nobody_foresaw(app, monkeypatch):
+    log = DecisionLog()
+
+    def write():
+        asked = [request("user:ann", "read", "doc:1")]
+        snapshot = snapshots.current(None)
+        log.add(time.time(), snapshot, Origin("test", "test"), asked, [Decision(PERMIT)])
+
+    log.start()
+    with monkeypatch.context() as patch:
+        patch.setattr(tally, "add", None)
+        write()
+        eventually(lambda: log.dropped == 1)
+    write()
+    log.stop()
+    assert DecisionRecord.objects.count() == 1

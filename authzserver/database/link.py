@@ -1,8 +1,11 @@
 """What a process knows of its link to the database."""
 
+import logging
 import threading
 
 from django.db import connection
+
+logger = logging.getLogger(__name__)
 
 #: The watching thread gives the database this long to answer before it declares an outage.
 WATCH_TIMEOUT = 2
@@ -36,6 +39,11 @@ class Link:
         """Returns this thread's connection to the pool, as Django does after its own requests."""
         if threading.get_ident() in self.borrowers and not connection.in_atomic_block:
             connection.close()
+
+    def report(self, error: Exception) -> None:
+        """Logs why a request's query failed, unless an outage explains it. Further lines can quote a row."""
+        if not self.down:
+            logger.warning("A query failed: %s", str(error).partition("\n")[0])
 
     def lost(self) -> None:
         self.down = self._watcher is not None

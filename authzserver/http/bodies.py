@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import msgspec
 from django.conf import settings
 
+from authzserver.database.link import link
 from authzserver.errors import BadRequest, HttpError
 from authzserver.http.messages import Environ
 from policies.cel.runtime import oddity
@@ -28,6 +29,9 @@ _LONGEST_PLACE = 100
 
 
 def read_body(environ: Environ) -> bytes:
+    if link.borrowers:
+        # The caller decides how long this takes.
+        link.release()
     declared = environ.get("CONTENT_LENGTH")
     length = int(declared) if declared else _MAX_BYTES + 1
     if (declared and length > _MAX_BYTES) or len(body := environ["wsgi.input"].read(length)) > _MAX_BYTES:

@@ -6,6 +6,7 @@ from http import HTTPStatus
 from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 
+from authzserver.database.link import link
 from authzserver.errors import HttpError, Unavailable
 from authzserver.http.messages import ROUTE
 
@@ -40,5 +41,6 @@ class ErrorMiddleware:
 
     def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponse | None:
         if isinstance(exception, OperationalError | InterfaceError):
+            link.report(exception)
             return error_response(Unavailable())
         return error_response(exception) if isinstance(exception, HttpError) else None

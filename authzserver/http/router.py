@@ -88,6 +88,7 @@ def _as_http_error(cause: Exception, route: str) -> HttpError:
     if isinstance(cause, HttpError):
         return cause
     if isinstance(cause, DatabaseError):
+        link.report(cause)
         return Unavailable()
     logger.error("%s failed", route, exc_info=cause)
     return HttpError(500, "The server failed. Its log has the cause.")

@@ -11,6 +11,7 @@ from django.conf import settings
 from django.http import HttpRequest, HttpResponse
 from django.utils.encoding import iri_to_uri
 
+from authzserver.database.link import link
 from authzserver.errors import HttpError
 
 logger = logging.getLogger(__name__)
@@ -57,6 +58,7 @@ def forward(request: HttpRequest, url: str, body: bytes, added: Iterable[tuple[s
     if query := request.META.get("QUERY_STRING"):
         url += "?" + iri_to_uri(query.replace("#", "%23"))
     headers = [*_without(request.headers.items(), _NOT_SENT), *added, ("accept-encoding", "identity")]
+    link.release()
     deadline = monotonic() + (seconds := settings.AUTHZ_UPSTREAM_TIMEOUT_SECONDS)
     try:
         with (

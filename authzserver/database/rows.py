@@ -1,8 +1,10 @@
 """Rows by plain SQL, for the paths on which Django's own way costs several times what the database does."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from operator import attrgetter
 from typing import Any
 
@@ -10,6 +12,17 @@ from django.db import connection
 from django.db.models import JSONField, Model
 
 _BULK_CACHE_KIB = 128 * 1024
+_STRING_OR_LARGE_FLOAT = re.compile(r'"(?:[^"\\]|\\.)*+"|(\d(?:\.\d+)?e\+\d+)')
+
+
+def json_text(value: Any) -> str:
+    """Spells large floats out with a fraction, or PostgreSQL would hand 1e+20 back as an integer."""
+    text = json.dumps(value)
+    if "e+" not in text:
+        return text
+    return _STRING_OR_LARGE_FLOAT.sub(
+        lambda found: f"{Decimal(found[1]):f}.0" if found[1] else found[0], text
+    )
 
 
 def select_rows(statement: str, parameters: Sequence[Any]) -> list[Any]:
@@ -44,7 +57,7 @@ def create_all(records: Sequence[Model]) -> None:
     fields = model._meta.concrete_fields
     columns = [map(attrgetter(field.attname), records) for field in fields]
     values = [
-        map(json.dumps, column) if isinstance(field, JSONField) else column
+        map(json_text, column) if isinstance(field, JSONField) else column
         for field, column in zip(fields, columns, strict=True)
     ]
     insert_rows(model, [str(field.column) for field in fields], list(zip(*values, strict=True)))

@@ -4,10 +4,12 @@ from time import monotonic
 from typing import Any
 
 import psycopg
-from django.db.backends.postgresql import base
+from django.db.backends.postgresql import base, operations
+from psycopg.types.json import Jsonb
 from psycopg_pool import PoolTimeout
 
 from authzserver.database.link import link
+from authzserver.database.rows import json_text
 
 
 class Connection(psycopg.Connection):
@@ -30,7 +32,13 @@ class Connection(psycopg.Connection):
             return finished.value
 
 
+class DatabaseOperations(operations.DatabaseOperations):
+    def adapt_json_value(self, value: Any, encoder: Any) -> Any:
+        return super().adapt_json_value(value, encoder) if encoder else Jsonb(value, dumps=json_text)
+
+
 class DatabaseWrapper(base.DatabaseWrapper):
+    ops_class = DatabaseOperations
     _connection_pools: dict[str, Any]
 
     def __init__(self, settings_dict: dict[str, Any], *arguments: Any, **options: Any) -> None:

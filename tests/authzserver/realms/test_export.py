@@ -58,7 +58,7 @@ def test_an_export_applies_to_the_same_decisions_and_holds_no_secret(app, tmp_pa
 
 def test_unusual_values_are_read_back_as_they_were(app, tmp_path):
     texts = ["a\x85b", "a\u2028 b\n", "x" * 130 + "  y", "1e100", "1e+100", "<<", "~"]
-    properties = {"numbers": [1e-100, 5e-324, 10**30], **{text: text for text in texts}}
+    properties = {"numbers": [1e100, -1.5e23, 1e-100, 5e-324, 10**30], **{text: text for text in texts}}
     source = tmp_path / "test.json"
     source.write_text(json.dumps({"users": [{"username": "ann", "properties": properties}]}))
     app.apply(source)

@@ -86,7 +86,7 @@ def _contents(with_log: bool) -> Iterator[object]:
 def restore(path: Path) -> int:
     """Fills an empty database with all of the file or none of it. Returns the number of rows."""
     try:
-        with gzip.open(path) as lines:
+        with _opened(path) as lines:
             header = msgspec.json.decode(lines.readline(), type=_Header)
             require_key(header.key_check, "the backup")
             models = _shaped_as(header)
@@ -96,6 +96,17 @@ def restore(path: Path) -> int:
                 return _load(map(msgspec.json.decode, lines), models)
     except (gzip.BadGzipFile, zlib.error, EOFError, msgspec.DecodeError):
         raise BackupError(f"{path} is not a whole authzserver backup") from None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[gzip.GzipFile]:
+    with gzip.open(path) as lines:
+        try:
+            yield lines
+        except Exception:
+            # Damage can look like any other failure. The checksum, which comes last, tells them apart.
+            lines.seek(0, os.SEEK_END)
+            raise
 
 
 def _shaped_as(header: _Header) -> Any:

@@ -7,6 +7,7 @@ from django.core.management import CommandError
 from authzserver.operation.backup import BackupError, back_up
 from authzserver.realms.management import base
 from authzserver.realms.migrate import migrate
+from authzserver.realms.models import Realm
 
 
 class Command(base.Command):
@@ -18,6 +19,8 @@ class Command(base.Command):
 
     def handle(self, *args: Any, file: Path, without_log: bool, **options: Any) -> None:
         migrate()
+        if not Realm.objects.exists():
+            raise CommandError("this store holds no realm; check AUTHZ_DATA_DIR and AUTHZ_DATABASE_URL")
         try:
             rows = back_up(Path(file), with_log=not without_log)
         except (BackupError, OSError) as error:

@@ -66,6 +66,18 @@ def test_a_token_carries_no_role_outside_its_clients_role_scope(app, calling):
     assert game.patch("/users/morty", json={"roles": ["system"]}).status_code == 403
 
 
+def test_a_token_cannot_widen_the_role_scope_that_limits_it(app, calling):
+    calling("admin").patch("/clients/game", json={"role_scope": ["system:management"]})
+    calling("admin").patch("/users/root", json={"roles": ["system:management"]})
+    game = calling(token(app, "game"))
+    for scope in (None, ["system"], ["boss"]):
+        assert game.patch("/clients/game", json={"role_scope": scope}).status_code == 403
+    assert game.patch("/clients/cli", json={"role_scope": ["system"]}).status_code == 200
+    assert game.patch("/clients/cli", json={"web_origins": []}).status_code == 200
+    assert game.patch("/clients/game", json={"role_scope": ["editor"]}).status_code == 200
+    assert calling("admin").patch("/clients/game", json={"role_scope": None}).status_code == 200
+
+
 def test_a_password_buys_an_identity_token(app, calling):
     first = app.http.get("/api/v1/realms/test/users", auth=("root", "root-password"))
     assert first.status_code == 200 and first.headers["Authorization"].startswith("Token ")

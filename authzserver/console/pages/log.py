@@ -32,13 +32,21 @@ def chosen_entry(request: ConsoleRequest, entries: list[Entry]) -> int:
     return int(asked)
 
 
-def _batch(request: ConsoleRequest, entries: list[Entry]) -> list[tuple[int, Entry, str]]:
-    """Refusals first, each with its position and the name of its resource."""
+def _batch(request: ConsoleRequest, entries: list[Entry]) -> list[tuple[int, Entry, list[str]]]:
+    """Refusals first, each with its position and those of its names that the others do not all share."""
     listed = sorted(enumerate(entries), key=lambda pair: pair[1].decision.permitted)[:_MOST_LISTED]
-    resources = {place: entry.request.resource for place, entry in listed if entry.request}
-    refs = {place: f"{resource.type}:{resource.id}" for place, resource in resources.items()}
-    names = resource_names(request.realm, refs.values())
-    return [(place, entry, names[refs[place]] if place in refs else "") for place, entry in listed]
+    asked = {place: entry.request for place, entry in listed if entry.request}
+    subjects = [f"{each.subject.type}:{each.subject.id}" for each in asked.values()]
+    resources = [f"{each.resource.type}:{each.resource.id}" for each in asked.values()]
+    known = subject_names(request.realm, subjects), resource_names(request.realm, resources)
+    columns = [
+        [known[0][subject] for subject in subjects],
+        [each.action.name for each in asked.values()],
+        [known[1][resource] for resource in resources],
+    ]
+    telling = [column for column in columns if len(set(column)) > 1] or columns[1:]
+    names = dict(zip(asked, zip(*telling, strict=True), strict=True))
+    return [(place, entry, list(names.get(place, ()))) for place, entry in listed]
 
 
 class DecisionLog(ListPage):

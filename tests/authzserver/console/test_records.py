@@ -59,3 +59,9 @@ def test_a_search_that_ran_out_of_time_goes_on(app, console, monkeypatch):
         logged(app, request("user:u-2", action, "doc:q3"), "authzen")
     older = re.search(r'href="([^"]+)">Search older records', console.get("log/", action="edit").text)[1]
     assert "bob edit doc:q3" in words(console.get("log/" + unescape(older)))
+
+
+def test_the_decisions_of_a_call_are_listed_by_what_sets_them_apart(app, console):
+    app.http.post("/access/v1/search/subject", json=question("user:x", "read", "doc:q3"), headers=KEY)
+    (record,) = app.log()
+    assert "1. ann Permit 2. bob Permit" in words(console.get(f"log/{record.pk}/"))

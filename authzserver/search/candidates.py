@@ -11,7 +11,7 @@ from authzserver.directory.models import Client, Entity, EntityTerm, User, UserT
 from authzserver.realms.snapshot import Snapshot
 from authzserver.search.lowering import MOST_TERMS, Lowering
 from authzserver.search.sql import Index, having, is_span
-from policies.search.filters import TRUE, All, AnyOf, Check, Filter, Not, any_of, leaves, widened
+from policies.search.filters import TRUE, All, AnyOf, Check, Filter, Gap, Not, any_of, leaves, widened
 
 _LARGEST_WINDOW = 4000
 #: A test with more matches than this many windows hold is broad. The number grows with each window.
@@ -45,14 +45,19 @@ class Candidates:
         self._index = Index(EntityTerm if entity_type else UserTerm)
         lowering = Lowering(snapshot, entity_type)
         lowered = lowering.lower(filter)
-        #: Whether the index alone settles the filter.
-        self.exact = all(isinstance(leaf, Check | Not) for leaf in leaves(lowered))
-        if any(isinstance(leaf, Check | Not) and _is_property(leaf) for leaf in leaves(filter)):
-            lowered = any_of(lowered, having([lowering.words.unindexed]))
-        self._filter = widened(lowered)
+        self._has_gaps = any(isinstance(leaf, Gap) for leaf in leaves(lowered))
+        on_properties = any(isinstance(leaf, Check | Not) and _is_property(leaf) for leaf in leaves(filter))
+        self._unindexed = having([lowering.words.unindexed] if on_properties else [])
+        self._filter = widened(any_of(lowered, self._unindexed))
         self._everything = having([lowering.words.everything])
         self._counts_left = 0
         self._counted: dict[Check, int] = {}
+
+    def are_exact(self) -> bool:
+        """Whether the index alone settles the filter."""
+        return not (
+            self._has_gaps or (isinstance(self._unindexed, Check) and self._index.count(self._unindexed, 1))
+        )
 
     def windows(self, after: int, size: int) -> Iterator[Window]:
         """Each is larger than the one before."""

@@ -14,13 +14,14 @@ from authzserver.realms.snapshot import Snapshot
 from authzserver.search.candidates import Candidates, Clients
 from authzserver.search.grants import granted_actions, shared_records
 from authzserver.search.known import is_unknown, is_user
+from authzserver.search.registered import under_keycloak
 from authzserver.search.sql import ids_of
 from authzserver.search.tokens import Position, Tokens
 from policies import Request
 from policies.engine import Deliverable
 from policies.search.actions import named_actions
 from policies.search.filters import FALSE
-from policies.search.planner import plan
+from policies.search.planner import Plan, Shared, plan
 from policies.search.unknown import Side
 
 Sought = Literal["subject", "resource", "action"]
@@ -96,6 +97,11 @@ def naming(request: Request, sought: Sought, name: str) -> Request:
     return replace(request, **{sought: part})
 
 
+def planned(snapshot: Snapshot, side: Side, query: Request, now: float, shared: Shared) -> Plan:
+    governed = side == "subject" or under_keycloak(snapshot, query.resource.type)
+    return plan(snapshot.engine, side, query, snapshot.directory, now, shared, under_keycloak=governed)
+
+
 def _fill(
     confirmation: Confirmation,
     sought: Sought,
@@ -153,7 +159,7 @@ def _records(
 
 def _source(confirmation: Confirmation, side: Side, query: Request) -> Candidates | Clients | None:
     scratch, kind = confirmation.scratch(), getattr(query, side).type
-    found = plan(scratch.engine, side, query, scratch.directory, confirmation.now, shared_records(scratch))
+    found = planned(scratch, side, query, confirmation.now, shared_records(scratch))
     if found.filter == FALSE:
         return None
     if is_user(scratch, side, kind):

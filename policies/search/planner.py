@@ -11,6 +11,7 @@ from policies.cel.expression import Expression
 from policies.decision import PERMIT
 from policies.directory import Directory
 from policies.engine import Engine
+from policies.keycloak.node import KeycloakPolicies
 from policies.node import Node
 from policies.request import Request
 from policies.resource_types import is_reserved
@@ -19,6 +20,7 @@ from policies.search.comparisons import Truth
 from policies.search.conditions import Translation
 from policies.search.filters import FALSE, TRUE, Filter, Gap, all_of, any_of, leaves, negated, widened
 from policies.search.unknown import Side, Unknown
+from policies.sharing import SERVER_TYPE
 
 #: Gives the records for which a share or a uma-policy would permit, where no policy applies.
 Shared = Callable[[Unknown], Filter]
@@ -49,15 +51,25 @@ class Outcome(NamedTuple):
 
 
 def plan(
-    engine: Engine, side: Side, request: Request, directory: Directory, now: float, shared: Shared
+    engine: Engine,
+    side: Side,
+    request: Request,
+    directory: Directory,
+    now: float,
+    shared: Shared,
+    *,
+    under_keycloak: bool = True,
 ) -> Plan:
-    """The id of the sought side is ignored. Its properties replace those of every record."""
+    """The id of the sought side is ignored. Its properties replace those of every record.
+
+    `under_keycloak` is False if no server with Keycloak permissions has registered a resource of the type.
+    """
     sought = replace(getattr(request, side), id="")
     facts = engine.facts(replace(request, **{side: sought}), directory, now)
     if facts.subject.blocked or is_reserved(request.resource.type) or is_reserved(sought.type):
         return Plan(FALSE)
     unknown = Unknown(side, facts, member_type=member_type(engine, request.subject.type))
-    planner = _Planner(unknown)
+    planner = _Planner(unknown, under_keycloak)
     combine, nodes = engine.candidates(request.resource.type, request.action.name)
     permits, _, silent, _ = _COMBINED[combine]([planner.node(node) for node in nodes])
     if silent != FALSE:
@@ -79,20 +91,29 @@ def member_type(engine: Engine, subject_type: str) -> str:
 
 
 class _Planner:
-    def __init__(self, unknown: Unknown) -> None:
+    def __init__(self, unknown: Unknown, under_keycloak: bool) -> None:
         self._unknown = unknown
+        self._under_keycloak = under_keycloak
         self.caveats: list[str] = []
 
     def node(self, node: Node) -> Outcome:
         if isinstance(node, Policy):
             return self._policy(node)
-        concerns = getattr(node, "concerns", None)
-        if concerns and not concerns(self._unknown.facts.resource.type):
+        if not self._may_apply(node):
             return Outcome(FALSE, FALSE, TRUE, _ALWAYS.opposite())
         gap = Gap(f"{describe(node)} is not written as rules")
         # Even beside a rule that permits everything, it may add obligations.
         self.caveats.append(gap.reason)
         return Outcome(gap, gap, gap, Truth(gap, gap))
+
+    def _may_apply(self, node: Node) -> bool:
+        facts = self._unknown.facts
+        if not isinstance(node, KeycloakPolicies):
+            concerns = getattr(node, "concerns", None)
+            return concerns is None or concerns(facts.resource.type)
+        if self._unknown.side == "subject":
+            return node.applies(facts)
+        return self._under_keycloak or facts.resource.type == SERVER_TYPE
 
     def _policy(self, policy: Policy) -> Outcome:
         when = self._condition(policy.when, f"the policy {policy.id}")
@@ -131,7 +152,7 @@ class _Planner:
 def describe(node: Node) -> str:
     """Words for a policy in another language."""
     ref = getattr(node, "ref", None)
-    return f"the policy {ref.id}" if ref else "an imported policy"
+    return f"the policy {ref.id}" if ref else "a Keycloak permission"
 
 
 def _permits(children: Sequence[Outcome]) -> Filter:

@@ -1,6 +1,5 @@
 """Plans against the engine: a plan admits every permitted record, and an exact one no other."""
 
-import operator
 from collections import Counter
 
 import pytest
@@ -13,43 +12,8 @@ from policies.search.filters import FALSE
 from policies.search.planner import plan
 from tests.support.bundles import request, write_bundle
 from tests.support.needs import FIXTURES
+from tests.support.searching import admits
 from tests.support.worlds import World
-
-MISSING = object()
-KINDS = {
-    str: "string",
-    bool: "boolean",
-    int: "number",
-    float: "number",
-    list: "list",
-    dict: "map",
-    type(None): "null",
-}
-TESTS = {"starts_with": str.startswith, "ends_with": str.endswith, "contains": operator.contains}
-
-
-def admits(node, record):
-    """The tree as docs/search.md defines it."""
-    op = node["op"]
-    if op in ("true", "false"):
-        return op == "true"
-    if op in ("and", "or"):
-        return (all if op == "and" else any)(admits(arg, record) for arg in node["args"])
-    if op == "not":
-        return not admits(node["arg"], record)
-    value = record
-    for key in node["field"]:
-        value = value.get(key, MISSING) if isinstance(value, dict) else MISSING
-    if op == "exists":
-        return value is not MISSING
-    if op == "includes":
-        items = value if isinstance(value, list) else []
-        return any(KINDS[type(item)] == node["type"] and item in node["values"] for item in items)
-    if KINDS.get(type(value)) != node["type"]:
-        return False
-    if op in ("is", "in"):
-        return op == "is" or value in node["values"]
-    return (TESTS.get(op) or getattr(operator, op))(value, node["value"])
 
 
 def record(bundle, side, asked):

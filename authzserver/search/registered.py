@@ -1,0 +1,25 @@
+"""What the registered resources of a type mean for its searches and plans."""
+
+from django.db.models import QuerySet
+
+from authzserver.realms.snapshot import Snapshot
+from authzserver.sharing.models import Resource
+from policies import Entity
+from policies.bundle.sharing_spec import UNTYPED
+
+
+def _of_type(snapshot: Snapshot, resource_type: str) -> QuerySet[Resource]:
+    types = [resource_type, ""] if resource_type == UNTYPED else [resource_type]
+    return Resource.objects.filter(realm_id=snapshot.realm_id, type__in=types)
+
+
+def under_keycloak(snapshot: Snapshot, resource_type: str) -> bool:
+    """Whether a server with Keycloak permissions has registered a resource of the type."""
+    servers = list(snapshot.engine.document.keycloak)
+    return bool(servers) and _of_type(snapshot, resource_type).filter(server__in=servers).exists()
+
+
+def owned_by_namesake(snapshot: Snapshot, resource_type: str, subject: Entity) -> bool:
+    """Whether an owner has the subject's id but is someone else, as `with_owner_told_apart` finds."""
+    owned = {"owner": subject.id} if subject.type == "client" else {"owner": "", "server": subject.id}
+    return _of_type(snapshot, resource_type).filter(**owned).exists()

@@ -76,7 +76,7 @@ def search(
 
     def attempt(confirmation: Confirmation) -> tuple[list[Result], Position | None]:
         scratch = confirmation.scratch()
-        if any(is_unknown(scratch, side, getattr(query, side)) for side in _SIDES if side != sought):
+        if any(is_unknown(scratch, side, query) for side in _SIDES if side != sought):
             return [], None
         if sought == "action":
             steps = _actions(confirmation, query, str(start))

@@ -205,6 +205,22 @@ def test_an_unknown_id_finds_nothing_unless_something_describes_it(app):
     assert found(app.http, query("user", "read", "kept-elsewhere:1")) == ["ann"]
 
 
+def test_a_subject_of_an_unknown_type_finds_nothing(app):
+    app.apply(CLIENT + DOCS)
+    ship = query("spaceship:ann", "read", "doc")
+    assert found(app.http, ship) == found(app.http, query("spaceship:ann", None, "doc:a")) == []
+    ship["subject"]["properties"] = {"crew": 3}
+    assert found(app.http, ship) == ["a", "b", "c"]
+    app.apply(CLIENT + DOCS + "      - {permit: dock, when: \"subject.type == 'spaceship'\"}\n")
+    assert found(app.http, query("spaceship:ann", "dock", "doc")) == ["a", "b", "c"]
+
+
+def test_a_realm_without_users_knows_no_subject_as_unknown(app):
+    app.apply(CLIENT + DOCS[DOCS.index("entities:") :])
+    for subject in ("user:nobody", "spaceship:1"):
+        assert found(app.http, query(subject, "read", "doc")) == ["a", "b", "c"]
+
+
 def test_a_banned_user_finds_nothing_and_is_never_found(docs):
     assert found(docs.http, query("user", "read", "doc:a")) == ["ann"]
     assert found(docs.http, query("user:ben", "read", "doc")) == []

@@ -43,7 +43,7 @@ def invalid_client(call: Call, description: str) -> OAuthError:
 def _basic(encoded: str) -> list[tuple[str, str]]:
     """The standard wants both parts form-encoded first. Many clients skip that, so both ways are tried."""
     try:
-        client_id, _, secret = base64.b64decode(encoded.strip()).decode().partition(":")
+        client_id, _, secret = base64.b64decode(encoded.strip(), validate=True).decode().partition(":")
     except ValueError:
         return []
     return [(client_id, secret), (unquote_plus(client_id), unquote_plus(secret))]

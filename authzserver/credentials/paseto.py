@@ -1,6 +1,7 @@
 """The Token scheme: PASETO v3.local tokens that name a user, and are renewed while they are in use."""
 
 import base64
+import re
 import secrets
 import time
 from datetime import UTC, datetime
@@ -15,7 +16,8 @@ from authzserver.credentials.sealing import derived_key
 from authzserver.realms.snapshot import Snapshot
 
 _KEY_PREFIX = "k3.local."
-_TOKEN_PREFIX = "v3.local."
+# The library skips what is not base64, which would give one token any number of spellings.
+_TOKEN = re.compile(r"v3\.local\.[A-Za-z0-9_-]+")
 _LONGEST_TOKEN = 16_384
 _MOST_REMEMBERED = 10_000
 _Time = Annotated[datetime, Meta(tz=True)]
@@ -85,7 +87,7 @@ class _Keyring:
     def _decrypt(self, token: str) -> Opened | None:
         import pyseto
 
-        if not token.startswith(_TOKEN_PREFIX) or len(token) > _LONGEST_TOKEN:
+        if len(token) > _LONGEST_TOKEN or not _TOKEN.fullmatch(token):
             return None
         for key in self._keys:
             try:

@@ -43,11 +43,6 @@ class Limit:
         with connection.cursor() as cursor:
             cursor.execute(_COUNT, {"digest": self.digest, "now": adapt(now), "expires": adapt(expires)})
 
-    def spend(self) -> None:
-        """Counts an event, or raises a 429 if it is one too many."""
-        self.check()
-        self.count()
-
     def clear(self) -> None:
         Counter.objects.filter(digest=self.digest).delete()
 

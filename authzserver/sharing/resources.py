@@ -67,10 +67,6 @@ def delete_matching(changes: Changes, resources: QuerySet[Resource]) -> None:
         store.delete_all(changes, list(Entity.objects.filter(pk__in=pks)))
 
 
-def save_server(changes: Changes, server: ResourceServer) -> None:
-    save_servers(changes, [server])
-
-
 def save_servers(changes: Changes, servers: Sequence[ResourceServer]) -> None:
     if servers:
         before = rows.prepare(changes, servers, {"uid": Name, "scopes": list[Name]})

@@ -141,9 +141,10 @@ def test_no_count_is_lost_between_threads(app):
 
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(count, range(40)))
-    limit.spend()
+    limit.check()
+    limit.count()
     with pytest.raises(HttpError, match="Too many"):
-        limit.spend()
+        limit.check()
 
 
 def test_a_burst_of_hashing_leaves_threads_free():

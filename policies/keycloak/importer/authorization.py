@@ -1,5 +1,7 @@
 """A resource server's `authorizationSettings`: its resources, scopes, policies and permissions."""
 
+from graphlib import TopologicalSorter
+
 from policies.bundle.problems import Place
 from policies.bundle.shape import Name
 from policies.bundle.sharing_spec import UNTYPED, derived_id
@@ -123,7 +125,9 @@ class ResourceServer:
                 self._policies[entry.name] = given(description=entry.description) | keys
             except Unsupported as cause:
                 self._refuse("policy", entry.name, cause, place)
-        self._break_cycles({entry.name: place for place, entry in plain})
+        places = {entry.name: place for place, entry in plain}
+        self._break_cycles(places)
+        self._refuse_negations(places)
         for place, entry in entries:
             if _is_permission(entry) and (permission := self._permission(entry, names, place)):
                 permissions[entry.name] = given(description=entry.description) | permission
@@ -163,6 +167,18 @@ class ResourceServer:
                 self._refuse(
                     "policy", name, "it applies itself" if cycle else "it nests too deep", places[name]
                 )
+
+    def _refuse_negations(self, places: dict[str, Place]) -> None:
+        """To miss a role narrows access, until negative logic turns that around."""
+        children = {name: policy.get("policies", ()) for name, policy in self._policies.items()}
+        missed: dict[str, list[str]] = {}
+        for name in TopologicalSorter(children).static_order():
+            policy = self._policies[name]
+            below = [role for child in children[name] for role in missed[child]]
+            missed[name] = [*self._translator.missed_roles(policy), *below][:1]
+            if missed[name] and policy.get("logic") == "negative":
+                cause = f"it is negative, and tokens here can lack the role {missed[name].pop()}"
+                self._refuse("policy", name, cause, places[name])
 
     def _permission(self, entry: model.Policy, names: dict[str, str], place: Place) -> Keys | None:
         """One that cannot be imported stays as a veto on all that it is known to be about."""

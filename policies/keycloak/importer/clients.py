@@ -52,6 +52,9 @@ class Clients:
             spec |= _secret(client, place, needed=bool(grants))
         if (role_scope := self._scopes.role_scope(client, self._roles)) is not None:
             spec["role_scope"] = role_scope
+        if grants and not self._scopes.maps_roles(client) and client.client_id not in BUILT_IN_CLIENTS:
+            message = f"tokens of {client.client_id} have no roles, as no mapper adds them for every user"
+            warn(place, message, "give it a default client scope with the usual role mappers")
         self._list_lost_claims(client, place)
         after_logout = str(client.attributes.get("post.logout.redirect.uris", "")).split("##")
         return (

@@ -23,6 +23,7 @@ class Role(Exported):
     name: str
     id: str = ""
     description: str = ""
+    scope_param_required: bool = False
     composites: Composites = field(default_factory=Composites)
 
 
@@ -200,6 +201,8 @@ class AuthenticatorConfig(Exported):
 class Realm(Exported):
     realm: str = ""
     enabled: bool = False
+    keycloak_version: str = ""
+    attributes: dict[str, Any] = {}
     access_token_lifespan: int = 0
     sso_session_idle_timeout: int = 0
     sso_session_max_lifespan: int = 0
@@ -219,9 +222,9 @@ class Realm(Exported):
     clients: list[Client] = []
     applications: list[Client] = []
     oauth_clients: list[Client] = []
-    client_scopes: list[ClientScope] = []
+    client_scopes: list[ClientScope] | None = None
     client_templates: list[ClientScope] = []
-    default_default_client_scopes: list[str] | None = None
+    default_default_client_scopes: list[str] = []
     default_optional_client_scopes: list[str] | None = None
     scope_mappings: list[ScopeMapping] = []
     client_scope_mappings: dict[str, list[ScopeMapping]] = {}

@@ -108,6 +108,7 @@ def _as_bundle(export: Export) -> dict[str, Any]:
             for name in ("profile", "email")
             if any(name not in (*scopes.default(client), *scopes.optional(client)) for client in active)
         ],
+        {role for client in active for role in scopes.hidden_roles(client, roles)},
     )
     servers = {
         client.client_id: ResourceServer(client, translator, where / "authorizationSettings")

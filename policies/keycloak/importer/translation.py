@@ -65,6 +65,16 @@ class Translator:
     clients: Mapping[str, str]
     #: Scopes that any client can ask for here, though some could not in Keycloak.
     open_scopes: Collection[str]
+    #: Roles that some client's tokens have in Keycloak and lack here.
+    hidden_roles: Collection[str]
+
+    def missed_roles(self, policy: Keys) -> list[str]:
+        """The roles that a translated policy can miss here in someone who had them in Keycloak."""
+        return [
+            role
+            for role in (*policy.get("roles", ()), *policy.get("required_roles", ()))
+            if role in self.roles.withheld or (role in self.hidden_roles and not policy.get("stored_roles"))
+        ]
 
     def translate(self, policy: model.Policy, names: Mapping[str, str]) -> Keys:
         """One unknown name makes the whole policy unsupported: dropping only the name could widen it."""

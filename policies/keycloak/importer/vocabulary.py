@@ -1,6 +1,6 @@
 """An export's roles and groups."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 
 from policies.bundle.problems import Place
@@ -29,7 +29,7 @@ def held_by(user: model.User) -> list[RoleKey]:
     return role_keys(user.realm_roles, user.client_roles, user.application_roles)
 
 
-def _spelled(key: RoleKey) -> str:
+def spelled(key: RoleKey) -> str:
     return f"{key[0]}/{key[1]}" if key[0] else key[1]
 
 
@@ -60,11 +60,19 @@ class Roles:
         self._known = set(self._names.values())
         self._by_id = {role.id: self._names.get(key) for key, role in self._exported.items() if role.id}
         self._indirect = (self._includes.keys() - self._names.keys()) | self._in_cycles()
+        # Before Keycloak 4, a token had these only if it asked for them. Later ones all have offline_access.
+        self._on_request = {key for key, role in self._exported.items() if role.scope_param_required}
+        self._on_request.discard(("", "offline_access"))
+        for name in sorted(map(spelled, self._on_request)):
+            message = f"nobody gets the role {name}, as tokens had it only when they asked for it"
+            warn(place / "roles", message, "remove its scopeParamRequired")
+        #: Roles that someone may have held in Keycloak and lacks here.
+        self.withheld = self.effective(self._on_request)
 
     def specs(self) -> dict[str, Any]:
         specs = {}
         for key, name in self._names.items():
-            below = self._reach([key]) if key in self._indirect else self._standing_for(self._includes[key])
+            below = self._standing_for([key] if key in self._indirect else self._includes[key])
             # Bundles allow no cycles. Whoever holds one role of a cycle is given them all instead.
             below = [each for each in below if key not in self._indirect or key not in self._reach([each])]
             description = self._exported[key].description if key in self._exported else ""
@@ -83,8 +91,10 @@ class Roles:
         """What `keys` amount to, less each role that is not allowed or includes one that is not."""
         return self._named(key for key in self._reach(keys) if all(map(allowed, self._reach([key]))))
 
-    def effective(self, keys: Iterable[RoleKey]) -> frozenset[str]:
-        return frozenset(map(_spelled, self._reach(keys)))
+    def effective(
+        self, keys: Iterable[RoleKey], allowed: Callable[[RoleKey], bool] | None = None
+    ) -> frozenset[str]:
+        return frozenset(map(spelled, filter(allowed, self._reach(keys))))
 
     def of_client(self, client: str) -> list[RoleKey]:
         return [key for key in self._includes if key[0] == client]
@@ -103,7 +113,7 @@ class Roles:
         names: dict[RoleKey, str] = {}
         taken = set()
         for key in sorted(self._includes, key=lambda key: not key[0]):
-            name = _spelled(key)
+            name = spelled(key)
             if is_system(name):
                 warn(place, f"the role {name} is left out, as system roles administer this server")
             elif name in taken or (not key[0] and name.rpartition("/")[0] in clients):
@@ -121,9 +131,9 @@ class Roles:
             return set()
         return {key for key, keys in self._includes.items() if key in self._reach(keys)}
 
-    def _reach(self, keys: Iterable[RoleKey]) -> list[RoleKey]:
+    def _reach(self, keys: Iterable[RoleKey], avoiding: Collection[RoleKey] = ()) -> list[RoleKey]:
         found = list(dict.fromkeys(keys))
-        seen = set(found)
+        seen = {*found, *avoiding}
         for key in found:
             fresh = [each for each in dict.fromkeys(self._includes.get(key, ())) if each not in seen]
             found += fresh
@@ -131,7 +141,12 @@ class Roles:
         return found
 
     def _standing_for(self, keys: Iterable[RoleKey]) -> list[RoleKey]:
-        return [each for key in keys for each in (self._reach([key]) if key in self._indirect else [key])]
+        return [
+            each
+            for key in keys
+            if key not in self._on_request
+            for each in (self._reach([key], self._on_request) if key in self._indirect else [key])
+        ]
 
     def _named(self, keys: Iterable[RoleKey]) -> list[str]:
         return sorted({self._names[key] for key in keys if key in self._names})

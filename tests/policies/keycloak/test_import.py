@@ -196,8 +196,10 @@ def test_a_client_without_a_usable_secret_is_locked_and_not_public(load, keys):
 
 
 def test_a_role_scope_holds_own_roles_mappings_and_those_of_default_scopes(load):
-    limited = {"fullScopeAllowed": False, "defaultClientScopes": ["orders"], "optionalClientScopes": ["more"]}
+    scopes = {"defaultClientScopes": ["roles", "orders"], "optionalClientScopes": ["more"]}
+    limited = {"fullScopeAllowed": False, **scopes}
     bundle = load(
+        attributes={"CreateDefaultClientScopes": "true"},
         roles={"realm": [{"name": "admin"}], "client": {"app": [{"name": "own"}]}},
         clients=[{"clientId": "app", **limited}, {"clientId": "full"}],
         clientScopes=[{"name": "orders"}, {"name": "more"}],

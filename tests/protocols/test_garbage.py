@@ -40,7 +40,7 @@ def bodies(document, rounds):
 
 
 def sent_with(authorization, *request, **body):
-    """httpx passes only ASCII to a WSGI application. A server passes any bytes, as Latin-1."""
+    """httpx passes only ASCII to a WSGI application. A server may pass any bytes, as Latin-1."""
     header = {"HTTP_AUTHORIZATION": authorization.encode().decode("latin-1")}
     transport = httpx.WSGITransport(lambda environ, start: application(environ | header, start))
     return httpx.Client(transport=transport, base_url=URL).request(*request, **body)

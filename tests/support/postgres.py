@@ -29,6 +29,13 @@ def new_database(cluster_url):
     return f"{cluster_url}/{name}"
 
 
+def copy_database(source_url, target_url):
+    cluster_url, _, target = target_url.rpartition("/")
+    with psycopg.connect(f"{cluster_url}/postgres", autocommit=True) as connection:
+        connection.execute(f"DROP DATABASE {target}")
+        connection.execute(f"CREATE DATABASE {target} TEMPLATE {source_url.rpartition('/')[2]}")
+
+
 class Cluster:
     """Its databases sort as most real ones do: by language, not by byte."""
 

@@ -1,18 +1,22 @@
 """A real `authzserver serve` process on loopback, with a store of its own."""
 
+import atexit
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import httpx
 
 from tests.support.needs import ROOT
-from tests.support.postgres import new_database
+from tests.support.postgres import copy_database, new_database
 from tests.support.waiting import eventually
 
 
@@ -22,12 +26,28 @@ class Store:
     def __init__(self, folder, **env):
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith("AUTHZ_")}
+        # Without bytecode, each of the many processes would compile the project again.
+        dropped = ("AUTHZ_", "PYTHONDONTWRITEBYTECODE")
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith(dropped)}
         self.env = inherited | {"AUTHZ_DATA_DIR": str(self.folder / "data"), "PYTHONPATH": str(ROOT)} | env
         if "AUTHZ_TEST_CLUSTER" in os.environ and "AUTHZ_DATABASE_URL" not in env:
             self.env["AUTHZ_DATABASE_URL"] = new_database(os.environ["AUTHZ_TEST_CLUSTER"])
+        self._untouched = "AUTHZ_DATABASE_URL" not in env
+
+    def _before(self, command):
+        """Migrating takes seconds, so a store that is about to be filled starts as a copy of a migrated one.
+
+        A test that names its database itself gets it empty.
+        """
+        if self._untouched and command in ("serve", "apply"):
+            if "AUTHZ_DATABASE_URL" in self.env:
+                copy_database(_migrated().env["AUTHZ_DATABASE_URL"], self.env["AUTHZ_DATABASE_URL"])
+            else:
+                shutil.copytree(_migrated().folder / "data", self.env["AUTHZ_DATA_DIR"], dirs_exist_ok=True)
+        self._untouched = False
 
     def run(self, *arguments, input=None, check=True, **env):
+        self._before(arguments[0])
         result = subprocess.run(
             [sys.executable, "-m", "authzserver", *map(str, arguments)],
             env=self.env | env,
@@ -45,7 +65,18 @@ class Store:
         return self.run("shell", "--verbosity=0", "--command", code).stdout.strip()
 
     def serve(self, *arguments, workers=1, port=0, **env):
+        self._before("serve")
         return Server(self, [*arguments, "--workers", workers, "--port", port], env)
+
+
+@cache
+def _migrated():
+    store = Store(tempfile.mkdtemp(prefix="authzserver-template-"))
+    atexit.register(shutil.rmtree, store.folder, ignore_errors=True)
+    store.run("migrate")
+    if "AUTHZ_DATABASE_URL" not in store.env:
+        store.run("migrate", "--database=log")
+    return store
 
 
 class Server:

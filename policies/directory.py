@@ -105,7 +105,10 @@ class MemoryDirectory:
         self._users = {user.uid: user for user in spec.users}
         self._clients = {client.id: client for client in spec.clients}
         self._entities = _Records(spec.entities)
+        own: dict[tuple[str, str], list[str]] = {}
         for one in spec.resources:
+            if one.type and not one.owner:
+                own.setdefault((one.server, one.type), []).append(one.uid)
             registration = Registration(
                 one.server, one.owner or "", one.name, tuple(one.scopes), one.owner_managed
             )
@@ -113,6 +116,7 @@ class MemoryDirectory:
             record = EntityRecord.of(properties, one.parents, one.relations, registration)
             self._entities[one.entity_type, one.uid] = record
             self.entity_types.add(one.entity_type)
+        self._own_resources = {key: frozenset(ids) for key, ids in own.items()}
         self._shares: dict[Pair, frozenset[str]] = {}
         for share in spec.shares:
             if share.granted:
@@ -145,6 +149,9 @@ class MemoryDirectory:
 
     def prefetch(self, users: Collection[str], entities: Collection[Key]) -> None:
         """Everything is at hand already."""
+
+    def own_resources(self, server: str, resource_type: str) -> frozenset[str]:
+        return self._own_resources.get((server, resource_type), NONE)
 
     def shares(self, resource_id: str, requester: str) -> frozenset[str]:
         return self._shares.get((resource_id, requester), NONE)

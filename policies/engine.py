@@ -102,7 +102,7 @@ class Engine:
                 action, resource = request.action, resolver.resource(request.resource, directory)
                 key = (resource.type, action.name)
                 combine, candidates = remembered.get(key) or self._remember(*key)
-                facts = Facts(request, subject, action, resource, request.context, now)
+                facts = Facts(request, subject, action, resource, request.context, now, directory)
                 if request.list_policies:
                     facts.applied = []
                 decision = combine(candidates, facts)
@@ -146,7 +146,7 @@ class Engine:
     def facts(self, request: Request, directory: Directory, now: float) -> Facts:
         subject = self.resolver.subject(request.subject, directory)
         resource = self.resolver.resource(request.resource, directory)
-        return Facts(request, subject, request.action, resource, request.context, now)
+        return Facts(request, subject, request.action, resource, request.context, now, directory)
 
     def candidates(self, resource_type: str, action: str) -> tuple[Combine, Sequence[Node]]:
         """The policies that can apply, and how their results combine."""

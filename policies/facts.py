@@ -1,12 +1,15 @@
 """What policies see: a request after the directory has filled it in."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from msgspec import Struct
 
 from policies.decision import PolicyRef
 from policies.request import Action, Request
+
+if TYPE_CHECKING:
+    from policies.sharing import Sharing
 
 NONE: frozenset[str] = frozenset()
 
@@ -68,6 +71,8 @@ class Facts(Struct, gc=False):
     context: dict[str, Any]
     #: Seconds since the epoch, read once for the whole call.
     now: float
+    #: Where a registered resource's kin are looked up. Without it, nothing that depends on them is granted.
+    sharing: "Sharing | None" = None
     #: Policies add themselves here when the request asks which of them applied.
     applied: list[PolicyRef] | None = None
     #: Values that were computed for this decision, by whatever computed them.

@@ -23,7 +23,10 @@ Pair = tuple[str, str]
 
 
 class Sharing(Protocol):
-    """The part of a directory that holds shares and uma-policies."""
+    """The part of a directory that holds registered resources, shares and uma-policies."""
+
+    def own_resources(self, server: str, resource_type: str) -> frozenset[str]:
+        """The ids of those that the server itself owns and registered with this type."""
 
     def shares(self, resource_id: str, requester: str) -> frozenset[str]:
         """The scopes that are granted."""

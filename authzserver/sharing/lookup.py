@@ -1,10 +1,10 @@
-"""Shares and uma-policies as the decision core sees them, through a snapshot's caches."""
+"""Resources, shares and uma-policies as the decision core sees them, through a snapshot's caches."""
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from authzserver.realms.cache import Cached
-from authzserver.sharing.models import Share, UmaPolicy
+from authzserver.sharing.models import Resource, Share, UmaPolicy
 from policies.bundle.sharing_spec import UmaPolicySpec
 from policies.facts import NONE
 from policies.sharing import Pair
@@ -38,12 +38,22 @@ def _policies(snapshot: "Snapshot", resource_ids: list[str]) -> dict[str, list[U
     return found
 
 
+def _own_resources(snapshot: "Snapshot", keys: list[str]) -> dict[str, frozenset[str]]:
+    rows = Resource.objects.filter(realm_id=snapshot.realm_id, owner="").values_list("uid", flat=True)
+    parts = {key: key.partition("\t") for key in keys}
+    return {key: frozenset(rows.filter(server=server, type=kind)) for key, (server, _, kind) in parts.items()}
+
+
+OWN_RESOURCES = Cached(_own_resources, cleared_by={Resource.kind})
 SHARES = _Grouped(_shares, keyed_by=Share.kind)
 UMA_POLICIES = _Grouped(_policies, keyed_by=UmaPolicy.kind)
 
 
 class StoredSharing:
     _snapshot: "Snapshot"
+
+    def own_resources(self, server: str, resource_type: str) -> frozenset[str]:
+        return OWN_RESOURCES.get(self._snapshot, f"{server}\t{resource_type}") or NONE
 
     def shares(self, resource_id: str, requester: str) -> frozenset[str]:
         return SHARES.get(self._snapshot, f"{resource_id}\t{requester}") or NONE

@@ -70,8 +70,6 @@ def _check_server(server: KeycloakServerSpec, graph: RoleGraph, place: Place) ->
             (place / "policies" / name).report(
                 "too-deep", f"policies are nested more than {MOST_NESTED} deep"
             )
-    for name, inherited in server.types.items():
-        _check_names("resource", inherited.resources, server.resources, place / "types" / name / "resources")
     for name, permission in server.permissions.items():
         within = place / "permissions" / name
         _check_names("policy", permission.policies, server.policies, within / "policies")

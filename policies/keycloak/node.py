@@ -6,6 +6,7 @@ A refusal is NotApplicable. So an owner's share beats it, and a deny in the bund
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from policies.bundle.sharing_spec import UNTYPED
 from policies.decision import NO_MATCH, NOT_APPLICABLE, PERMIT, Decision, PolicyRef
 from policies.explanation import Outcome, Step
 from policies.facts import Facts, Registration
@@ -67,10 +68,20 @@ class _Question:
         resource = facts.resource
         self.own = server.by_resource.get(resource.id) if registration else None
         typed = server.by_type.get(resource.type) if registration else None
-        inherited = server.by_inherited_type.get(resource.type) if self.owned_by_user else None
-        self.shelves = [shelf for shelf in (self.own, typed, inherited) if shelf is not None]
+        self.shelves = [shelf for shelf in (self.own, typed) if shelf is not None]
+        if (
+            self.owned_by_user
+            and server.by_resource
+            and resource.type != UNTYPED
+            and facts.sharing is not None
+        ):
+            # A user's resource has the permissions of those that are the server's own of its type today.
+            kin = facts.sharing.own_resources(server.id, resource.type)
+            self.shelves += [server.by_resource[id] for id in sorted(server.by_resource.keys() & kin)]
 
     def decide(self) -> Decision:
+        if self.owned_by_user and self.facts.sharing is None:
+            return _refusal("There is no telling which permissions the resource inherits.")
         if not self._offered():
             return _refusal(f"The resource has no scope {self.scope}.")
         if self.server.spec.enforcement == "disabled":

@@ -48,21 +48,15 @@ class Server:
         self._tests: dict[str, Test] = {}
         self.by_resource: dict[str, Shelf] = defaultdict(Shelf)
         self.by_type: dict[str, Shelf] = defaultdict(Shelf)
-        self.by_inherited_type: dict[str, Shelf] = defaultdict(Shelf)
         self.anywhere = Shelf()
-        heirs = defaultdict(list)
-        for resource_type, inherited in spec.types.items():
-            for name in inherited.resources:
-                heirs[spec.resources[name]].append(resource_type)
         for name, each in spec.permissions.items():
             ids = frozenset(spec.resources[resource] for resource in each.resources or ())
             permission = Permission(f"{client_id}/{name}", each, ids)
-            for shelf in self._shelves_for(permission, {kind for id in ids for kind in heirs.get(id, ())}):
+            for shelf in self._shelves_for(permission):
                 shelf.add(permission)
 
-    def _shelves_for(self, permission: Permission, inheriting_types: set[str]) -> Iterator[Shelf]:
+    def _shelves_for(self, permission: Permission) -> Iterator[Shelf]:
         yield from (self.by_resource[id] for id in permission.resource_ids)
-        yield from (self.by_inherited_type[kind] for kind in inheriting_types)
         if permission.spec.resource_type:
             yield self.by_type[permission.spec.resource_type]
         elif not permission.resource_ids:

@@ -112,10 +112,8 @@ class PermissionSpec(Shape):
 
 
 class InheritedSpec(Shape):
-    """What a user's resource takes from the server's own resources of its type."""
+    """The scopes that a user's resource takes from the server's own resources of its type."""
 
-    #: It has the permissions of these.
-    resources: list[Name] = []
     scopes: list[Name] = []
 
 

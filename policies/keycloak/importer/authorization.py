@@ -142,7 +142,7 @@ class ResourceServer:
             ),
             strategy=self._choice("decisionStrategy", settings.decision_strategy, "UNANIMOUS", "AFFIRMATIVE"),
             resources={name: resource["id"] for name, resource in self._resources.items() if name in named},
-            types=self._types(named),
+            types=self._types(),
             policies=self._policies,
             permissions=permissions,
         )
@@ -213,18 +213,12 @@ class ResourceServer:
             self._refuse("permission", entry.name, cause, place)
             return about | {"policies": [entry.name]}
 
-    def _types(self, named: set[str]) -> dict[str, Keys]:
-        types: dict[str, Keys] = {}
-        for name, resource in self._resources.items():
+    def _types(self) -> dict[str, Keys]:
+        scopes: dict[str, set[str]] = {}
+        for resource in self._resources.values():
             if "type" in resource and "owner" not in resource:
-                inherited = types.setdefault(resource["type"], {"resources": [], "scopes": set()})
-                inherited["resources"] += [name] * (name in named)
-                inherited["scopes"].update(resource.get("scopes", ()))
-        found = {
-            kind: given(resources=each["resources"], scopes=sorted(each["scopes"]))
-            for kind, each in types.items()
-        }
-        return given(**found)
+                scopes.setdefault(resource["type"], set()).update(resource.get("scopes", ()))
+        return {kind: {"scopes": sorted(names)} for kind, names in scopes.items() if names}
 
 
 def _type(name: str) -> str:

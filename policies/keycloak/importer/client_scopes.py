@@ -187,4 +187,4 @@ def _role_owner(mapper: model.Mapper) -> str | None:
     if kind == _REALM_ROLES:
         return "" if claim == "realm_access.roles" else None
     owner = str(mapper.config.get("usermodel.clientRoleMapping.clientId") or _ANY_CLIENT)
-    return owner if claim in (f"resource_access.{name}.roles" for name in (owner, _ANY_CLIENT)) else None
+    return owner if claim in [f"resource_access.{name}.roles" for name in (owner, _ANY_CLIENT)] else None

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import re
+from textwrap import dedent
 
 import httpx
 import pytest
@@ -215,6 +216,44 @@ def test_a_resource_that_is_registered_later_inherits_by_type_and_can_be_shared(
     share = {"resource": trip_id, "requesterName": "bob", "scopeName": "edit", "granted": True}
     assert app.http.post("/authz/protection/permission/ticket", json=share, headers=bearer(cy)).is_success
     assert granted(app.http, "acme", bob, trip_id) == {"trip": {"edit"}}
+
+
+def test_a_servers_resource_that_is_registered_later_passes_on_its_vetoes(app, tmp_path):
+    def apply(albums_id):
+        rules = """
+            keycloak:
+              api:
+                resources: {albums: "%s"}
+                policies: {staff: {roles: [staff]}, everyone: {always: true}}
+                permissions:
+                  open: {resource_type: album, policies: [everyone]}
+                  staff only: {resources: [albums], policies: [staff]}
+            resources: [{server: api, id: trip, name: trip, type: album, owner: cy, scopes: [view]}]
+            realm: acme
+            roles: {staff: {}}
+            users:
+              - {username: ann, password: ann, roles: [staff]}
+              - {username: bob, password: bob}
+              - {username: cy}
+            clients:
+              - {id: api, secret: api-secret, resource_server: true, grants: [password, client_credentials]}
+        """
+        app.apply(write_bundle(tmp_path, CLIENT, **{"acme.yaml": dedent(rules) % albums_id}))
+
+    def viewers():
+        found = [who for who, token in tokens.items() if granted(app.http, "acme", token, "trip")]
+        assert found == [who for who in tokens if app.permits(f"user:{who}", "view", "album:trip")]
+        return found
+
+    apply("not-yet")
+    tokens = {who: password_login(app.http, "acme", who) for who in ("ann", "bob")}
+    assert viewers() == ["ann", "bob"]
+    form = {"grant_type": "client_credentials", "client_id": "api", "client_secret": "api-secret"}
+    pat = bearer(token_request(app.http, "acme", **form).json()["access_token"])
+    albums = {"name": "albums", "type": "album"}
+    created = app.http.post("/authz/protection/resource_set", json=albums, headers=pat).json()["_id"]
+    apply(created)
+    assert viewers() == ["ann"]
 
 
 @pytest.mark.parametrize("mode", ["ENFORCING", "PERMISSIVE"])

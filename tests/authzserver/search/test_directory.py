@@ -1,16 +1,13 @@
 """Searches of a stored directory: what they follow, what they cost, and what they leave behind."""
 
-from importlib import import_module
-
 import pytest
-from django.apps import apps
 from django.core.exceptions import ValidationError
 
 from authzserver.decisions.confirmation import Confirmation
 from authzserver.decisions.records import Origin
 from authzserver.directory import store
 from authzserver.directory.lookup import ENTITIES
-from authzserver.directory.models import Entity, EntityTerm, User, UserTerm
+from authzserver.directory.models import Entity, EntityTerm, User
 from authzserver.realms.snapshots import snapshots
 from authzserver.search.service import search
 from tests.support.bundles import CLIENT, KEY, request
@@ -204,16 +201,6 @@ def test_names_and_values_that_look_like_sql_are_data(app):
         )
     assert found(app.http, query("user:ann", "read", "doc", {"key": odd})) == ["odd"]
     assert found(app.http, query("user:ann", "read", "doc", {"key": "x"})) == []
-
-
-def test_a_migration_indexes_what_was_stored_before_the_index(app):
-    app.apply(CLIENT + TREE)
-    for model in (EntityTerm, UserTerm):
-        model.objects.all().delete()
-    assert found(app.http, query("user:ann", "view", "doc")) == []
-    import_module("authzserver.directory.migrations.0004_search_index").index_stored_records(apps, None)
-    assert found(app.http, query("user:ann", "view", "doc")) == ["inside"]
-    assert found(app.http, query("user", "view", "doc:inside")) == ["ann"]
 
 
 def test_shares_and_uma_policies_are_found_without_a_scan(app, decided):

@@ -59,7 +59,7 @@ OPERATIONS = sorted(
         for method in item
         if method != "parameters"
     ),
-    key=lambda operation: operation[0] == "DELETE",
+    key=lambda operation: (operation[0] == "DELETE", operation[1], operation[0] != "POST", operation[0]),
 )
 
 

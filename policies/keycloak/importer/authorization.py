@@ -36,6 +36,7 @@ class ResourceServer:
         self._resource_names: dict[str, str] = {}
         self._resources: dict[str, Keys] = {}
         lost_uris: list[str] = []
+        lost_types: set[str] = set()
         # A name that several owners use means the server's own resource, so those come first.
         for position, resource in sorted(
             enumerate(settings.resources), key=lambda each: self._is_foreign(each[1])
@@ -45,7 +46,9 @@ class ResourceServer:
             except Unsupported as cause:
                 warn(place / "resources" / position, f"the resource {resource.name} is left out, as {cause}")
                 lost_uris += [uri for uri in (*resource.uris, resource.uri) if fits(uri, Name)]
-        self._vetoes = self._close(lost_uris) if lost_uris else {}
+                if not self._is_foreign(resource) and fits(kind := _type(resource.type), Name):
+                    lost_types.add(kind)
+        self._vetoes = (self._close(lost_uris) if lost_uris else {}) | self._close_types(lost_types)
         self.resources = list(self._resources.values())
         declared = [
             *map(_name, settings.scopes),
@@ -106,6 +109,15 @@ class ResourceServer:
         self._resources[name] = {"server": server, "id": id, "name": name, "uris": sorted(set(uris))}
         self._policies[name] = {"unsupported": "the resource with this URI was left out"}
         return {name: {"resources": [name], "policies": [name]}}
+
+    def _close_types(self, types: set[str]) -> dict[str, Keys]:
+        """Users' resources would have inherited the permissions of a lost one, so its type gets a veto."""
+        vetoes: dict[str, Keys] = {}
+        for kind in sorted(types):
+            name = f"Left out of the import ({derived_id(self._client.client_id, 'type left out', kind)})"
+            self._policies[name] = {"unsupported": f"a resource of the type {kind} was left out"}
+            vetoes[name] = {"resource_type": kind, "policies": [name]}
+        return vetoes
 
     def _policy(self) -> Keys:
         settings, permissions = self._settings, dict(self._vetoes)

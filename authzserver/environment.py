@@ -101,10 +101,18 @@ def databases() -> dict[str, dict[str, Any]]:
             "AUTHZ_DATABASE_URL must look like postgresql://user:password@host/name or sqlite:///file"
         )
     path = Path(unquote(url.path[1:])).absolute() if url.scheme else data_dir() / "authzserver.sqlite3"
-    return {"default": _sqlite(path, "FULL"), "log": _sqlite(path.with_stem(f"{path.stem}-log"), "NORMAL")}
+    return {
+        "default": _sqlite(path, "synchronous=FULL"),
+        "log": _sqlite(
+            path.with_stem(f"{path.stem}-log"),
+            "synchronous=NORMAL",
+            "temp_store=MEMORY",
+            "wal_autocheckpoint=8000",
+        ),
+    }
 
 
-def _sqlite(path: Path, synchronous: str) -> dict[str, Any]:
+def _sqlite(path: Path, *pragmas: str) -> dict[str, Any]:
     return {
         "ENGINE": "django.db.backends.sqlite3",
         "NAME": str(path),
@@ -112,7 +120,7 @@ def _sqlite(path: Path, synchronous: str) -> dict[str, Any]:
         "OPTIONS": {
             "timeout": 30,
             "transaction_mode": "IMMEDIATE",
-            "init_command": f"PRAGMA journal_mode=WAL; PRAGMA synchronous={synchronous}",
+            "init_command": "; ".join(f"PRAGMA {pragma}" for pragma in ("journal_mode=WAL", *pragmas)),
         },
     }
 

@@ -50,10 +50,12 @@ def cerbos(conditions: Mapping[str, str]) -> Iterator[Server]:
         for resource, is_owner in conditions.items():
             (folder / "policies" / f"{resource}.json").write_text(json.dumps(_policy(resource, is_owner)))
         port = free_port()
+        # Its HTTP routes call its own gRPC ones, which is quicker over a Unix socket.
         config = {
             "server": {
                 "httpListenAddr": f"127.0.0.1:{port}",
-                "grpcListenAddr": f"127.0.0.1:{free_port()}",
+                "grpcListenAddr": f"unix:{folder}/grpc.sock",
+                "metricsEnabled": False,
                 "requestLimits": {"maxResourcesPerRequest": 500},
             },
             "storage": {

@@ -1,6 +1,7 @@
 """The decision log's queue and its writer. It never blocks or fails a decision: what it drops, it counts."""
 
 import logging
+import os
 import threading
 from collections import deque
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from django.db import Error as DatabaseError
 from django.db import connections, transaction
 
 from authzserver.database.link import link
+from authzserver.database.rows import insert_rows
 from authzserver.decisions import records, retention, stream, tally
 from authzserver.decisions.models import DecisionRecord
 from authzserver.decisions.records import Call, Origin
@@ -27,8 +29,10 @@ _WRITE_EVERY = 0.25
 _PRUNE_EVERY = 60.0
 _COMPLAIN_EVERY = 10.0
 _MOST_QUEUED_BYTES = 24 * 1024 * 1024
+_BEHIND_BYTES = 3 * 1024 * 1024
 _BYTES_PER_DECISION = 500
-_ROWS_PER_STATEMENT = 500
+_CALLS_PER_WRITE = 4096
+_ROWS_PER_STATEMENT = 512
 
 
 class DecisionLog:
@@ -72,6 +76,9 @@ class DecisionLog:
             self._queue.append(
                 Call(time, snapshot.name, snapshot.policy_number, sensitive, origin, requests, decisions)
             )
+        if self._queued_bytes > _BEHIND_BYTES:
+            # On a saturated core, lets the writer have its turn. It waits for nothing.
+            os.sched_yield()
 
     def start(self) -> None:
         self._writer.start()
@@ -84,6 +91,10 @@ class DecisionLog:
     def flush(self) -> None:
         with self._counting:
             calls, self._queue, self._queued_bytes = self._queue, deque(), 0
+        while calls:
+            self._write([calls.popleft() for _ in range(min(len(calls), _CALLS_PER_WRITE))])
+
+    def _write(self, calls: list[Call]) -> None:
         rows = []
         for call in calls:
             try:
@@ -139,21 +150,26 @@ class DecisionLog:
 
 
 def _insert(rows: list[list]) -> None:
-    """Plain SQL: building a model for each row would cost more than the decision did.
-
-    Many rows go in each statement, because the thread waits for the interpreter's lock after every one.
-    """
+    """Plain SQL: building a model for each row would cost more than the decision did."""
     connection = connections[log_database()]
+    if connection.vendor == "postgresql":
+        insert_rows(DecisionRecord, records.COLUMNS, rows)
+        return
     columns = ", ".join(map(connection.ops.quote_name, records.COLUMNS))
     placeholders = f"({', '.join(['%s'] * len(records.COLUMNS))})"
     for row in rows:
         row[0] = connection.ops.adapt_datetimefield_value(row[0])
     with connection.cursor() as cursor:
-        for start in range(0, len(rows), _ROWS_PER_STATEMENT):
-            batch = rows[start : start + _ROWS_PER_STATEMENT]
-            values = ", ".join([placeholders] * len(batch))
+        # Only the writer's connection needs the room: each batch touches pages all over the indexes.
+        cursor.execute("PRAGMA cache_size = -12000")
+        while rows:
+            # Many rows in each statement, because the thread waits for the interpreter's lock after every
+            # one. A power of two, because SQLite keeps each different statement compiled in memory.
+            count = min(_ROWS_PER_STATEMENT, 1 << (len(rows).bit_length() - 1))
+            values = ", ".join([placeholders] * count)
             statement = f"INSERT INTO {DecisionRecord._meta.db_table} ({columns}) VALUES {values}"
-            cursor.execute(statement, [value for row in batch for value in row])
+            cursor.execute(statement, [value for row in rows[:count] for value in row])
+            rows = rows[count:]
 
 
 decision_log = DecisionLog()

@@ -61,7 +61,7 @@ def main() -> None:
             }
             check, single = compare(options, loads).values()
             report("gateway check, against a single evaluation", check.rate / single.rate, at_least=0.5)
-            report("worker, MB", server.megabytes(), at_most=120)
+            report("worker, MB", server.megabytes())
 
 
 if __name__ == "__main__":

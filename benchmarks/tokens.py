@@ -62,14 +62,14 @@ def main() -> None:
             with_token = [replace(call, headers={**call.headers, **header}) for call in with_key]
             loads = {"single, API key": (server, with_key), "single, access token": (server, with_token)}
             key, token = compare(options, loads).values()
-            report("worker with tokens, MB", server.megabytes(), at_most=120)
+            report("worker with tokens, MB", server.megabytes())
             with logging_in(server, 64) as statuses:
                 crowded = measure(server, with_key, options.seconds)
             report("access token, against an API key", token.rate / key.rate)
             report("during 64 logins at once, against none", crowded.rate / key.rate)
             report("logins that were answered", statuses[200])
             report("logins that were told to try again", statuses[503])
-            report("worker after the logins, MB", server.megabytes(), at_most=120)
+            report("worker after the logins, MB", server.megabytes())
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from copy import copy
+from functools import lru_cache
 
 from policies.bundle.spec import PolicySpec, RuleSpec, listed
 from policies.cel.expression import Expression, Variables
@@ -23,17 +24,36 @@ from policies.notices import NoticeTemplate
 from policies.roles import covering
 
 
+@lru_cache(maxsize=4096)
+def _shared(names: frozenset[str]) -> frozenset[str]:
+    """Equal sets become one object. In a large realm, reaching memory is most of what a rule costs."""
+    return names
+
+
 class Rule:
     """Its action is not checked here: a policy hands a request only to the rules about that action."""
+
+    __slots__ = (
+        "_bare",
+        "actions",
+        "advice",
+        "effect",
+        "name",
+        "obligations",
+        "relations",
+        "required_roles",
+        "roles",
+        "when",
+    )
 
     def __init__(self, name: str, spec: RuleSpec, variables: Variables) -> None:
         self.name = name
         self.effect = PERMIT if spec.deny is None else DENY
-        self.actions = frozenset(spec.actions)
+        self.actions = _shared(frozenset(spec.actions))
         self.required_roles = listed(spec.roles)
         #: Holding any of these satisfies the rule's `roles`. Empty if it has none.
-        self.roles = frozenset(wider for role in self.required_roles for wider in covering(role))
-        self.relations = listed(spec.relation)
+        self.roles = _shared(frozenset(wider for role in self.required_roles for wider in covering(role)))
+        self.relations = tuple(listed(spec.relation))
         self.when = None if spec.when is None else Expression(spec.when, variables)
         self.obligations = [NoticeTemplate(notice, variables) for notice in spec.obligations]
         self.advice = [NoticeTemplate(notice, variables) for notice in spec.advice]
@@ -100,6 +120,8 @@ class Rule:
 class Policy:
     """Its resource type is not checked here: the index picks policies by type."""
 
+    __slots__ = ("combine", "id", "rules", "when")
+
     def __init__(self, spec: PolicySpec) -> None:
         variables = Variables(spec.variables)
         self.id = spec.id
@@ -113,7 +135,7 @@ class Policy:
     def about(self, action: str) -> "Policy":
         """This policy with only the rules about `action`. That is the form that can be evaluated."""
         narrowed = copy(self)
-        narrowed.rules = [rule for rule in self.rules if rule.is_about(action)]
+        narrowed.rules = tuple([rule for rule in self.rules if rule.is_about(action)])
         return narrowed
 
     def applies(self, facts: Facts) -> bool:

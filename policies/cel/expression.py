@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from policies.cel import inputs, native
 from policies.cel.runtime import CompileError, Program, RunError, oddity
-from policies.cel.tree import Const, Has, Maybe, Path, Read, from_checked, is_map, walk
+from policies.cel.tree import Const, Has, Maybe, Path, Read, Tree, from_checked, is_map, walk
 from policies.decision import MISSING_ATTRIBUTE, PROCESSING_ERROR, EvaluationError, Fault
 from policies.facts import Facts
 
@@ -46,8 +46,8 @@ class Expression:
     def __init__(self, source: str, variables: Variables | None = None, part: Program | None = None) -> None:
         """With `part`, it is only that part of the source."""
         self.source = source
-        self._program = part or Program(source)
-        self.tree = from_checked(self._program.checked_tree())
+        self._part = part
+        self.tree, self._result_type = _analysed(source) if part is None else _analysis(part)
         nodes = list(walk(self.tree))
         for node in nodes:
             _check(node)
@@ -66,6 +66,11 @@ class Expression:
         return " ".join(self.source.split())
 
     @cached_property
+    def _program(self) -> Program:
+        """It takes kilobytes, and an expression that its closure always answers never needs it."""
+        return self._part or Program(self.source)
+
+    @cached_property
     def parts(self) -> list["Expression"]:
         """The arguments of a Call, or the parts of a loop, in the order of the tree."""
         return [Expression(self.source, self._scope, part) for part in self._program.operands()]
@@ -82,7 +87,7 @@ class Expression:
                 return self.variables[name].can_be_boolean
             case Read(path) if is_map(path) or (path[0] in inputs.FIELDS and len(path) <= 2):
                 return False
-        return self._program.result_type in ("bool", "dyn")
+        return self._result_type in ("bool", "dyn")
 
     def holds(self, facts: Facts) -> bool:
         try:
@@ -156,6 +161,16 @@ class Expression:
                 if value is inputs.ABSENT and message.endswith(f'"{reached[-1]}"'):
                     return Fault(MISSING_ATTRIBUTE, f"{inputs.spelled(path)} is missing", path=path)
         return Fault(PROCESSING_ERROR, complaint or message)
+
+
+def _analysis(program: Program) -> tuple[Tree, str]:
+    return from_checked(program.checked_tree()), program.result_type
+
+
+@lru_cache(maxsize=1024)
+def _analysed(source: str) -> tuple[Tree, str]:
+    """Many policies repeat an expression such as `vars.owner`."""
+    return _analysis(Program(source))
 
 
 def _check(node: object) -> None:

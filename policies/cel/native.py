@@ -6,6 +6,7 @@ number it raises one of UNSURE, and the runtime decides. So errors have a single
 
 import operator
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from policies.cel.runtime import within
@@ -85,6 +86,7 @@ def _is_plain(path: Path) -> bool:
     return path[0] == "context" or (len(path) > 1 and path[0] in ("subject", "resource", "action"))
 
 
+@lru_cache(maxsize=1024)
 def _read(path: Path) -> Closure:
     match path:
         case ("subject", "properties", key):

@@ -74,16 +74,23 @@ class Batch:
         for parts in selections:
             if isinstance(parts, Fault):
                 return False
-            chosen: dict[Any, Any] = {}
+            subject, action, resource = nobody, _NO_ACTION, _NO_RESOURCE
+            others: dict[str | int, Any] = {}
             for part in parts:
                 if not part.is_simple:
                     return False
-                chosen[part.group] = part.readings[0]
-            if len(chosen) < len(parts):
-                return False
-            subject, action = chosen.pop(SUBJECT, nobody), chosen.pop(ACTION, _NO_ACTION)
-            resource = chosen.pop(RESOURCE, _NO_RESOURCE)
-            context = _merged(chosen.values()) if chosen else {}
+                group = part.group
+                if group == SUBJECT and subject is nobody:
+                    subject = part.readings[0]
+                elif group == ACTION and action is _NO_ACTION:
+                    action = part.readings[0]
+                elif group == RESOURCE and resource is _NO_RESOURCE:
+                    resource = part.readings[0]
+                elif group in others or group in (SUBJECT, ACTION, RESOURCE):
+                    return False
+                else:
+                    others[group] = part.readings[0]
+            context = _merged(others.values()) if others else {}
             bags = _bags(parts) if self._with_bags else None
             requests.append(Request(subject, action, resource, context, bags, (), listing))
         self.requests, self.questions = requests, [_PLAIN] * len(requests)
@@ -136,11 +143,12 @@ def _resolved(references: Iterable[Reference], parts: Iterable[Part]) -> list[li
         if by_id.setdefault(id := part.sent.id, part) is not part and id is not None:
             raise BadRequest(f"Two categories have the Id {id[:200]} - at `$.Request`")
     selections: list[list[Part] | Fault] = []
-    for position, reference in enumerate(references):
+    find = by_id.__getitem__
+    for reference in references:
         try:
-            selections.append([by_id[id] for id in reference.reference_id])
+            selections.append([*map(find, reference.reference_id)])
         except KeyError as error:
-            place = f"$.Request.MultiRequests.RequestReference[{position}]"
+            place = f"$.Request.MultiRequests.RequestReference[{len(selections)}]"
             selections.append(
                 Fault(SYNTAX_ERROR, f"No category has the Id {error.args[0][:200]} - at `{place}`")
             )

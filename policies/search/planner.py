@@ -130,7 +130,7 @@ class _Planner:
         unknown, name = self._unknown, f"the rule {rule.name}"
         target = all_of(
             unknown.has_role(rule.roles) if rule.roles else TRUE,
-            unknown.is_related(rule.relations) if rule.relations else TRUE,
+            unknown.is_related(list(rule.relations)) if rule.relations else TRUE,
         )
         when = _ALWAYS if target == FALSE else self._condition(rule.when, name)
         silent = any_of(negated(target), when.false)
